@@ -1,0 +1,38 @@
+"""Gymnasium environments for reconfigurable intelligent surfaces with statistical CSI.
+
+Importing the package registers the ids. The public interface is what `__all__` lists.
+"""
+
+from typing import TYPE_CHECKING, Any
+
+from ris_gym.channels.protocol import ChannelModel
+from ris_gym.errors import InputError
+from ris_gym.evaluation import evaluate
+from ris_gym.layout import Layout
+from ris_gym.registration import register_environments
+from ris_gym.scores import Estimate, Evaluation, Score
+
+if TYPE_CHECKING:
+    from ris_gym.recordings.conversion import convert
+
+__all__ = [
+    "ChannelModel",
+    "Estimate",
+    "Evaluation",
+    "InputError",
+    "Layout",
+    "Score",
+    "convert",
+    "evaluate",
+]
+
+register_environments()
+
+
+def __getattr__(name: str) -> Any:
+    # The file readers would double the time that this package adds to Gymnasium's import.
+    if name != "convert":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ris_gym.recordings.conversion import convert
+
+    return convert

@@ -1,0 +1,1 @@
+"""Where channels come from: the protocol, the paper's model and recorded traces."""

@@ -1,0 +1,63 @@
+"""A trace as a channel model: each episode is a window of consecutive slots."""
+
+import math
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from ris_gym.channels.trace import open_trace
+from ris_gym.errors import InputError
+from ris_gym.settings import SETTINGS
+
+PLAUSIBLE_SNR_DB = (-40, 60)
+
+
+class Window(NamedTuple):
+    snapshot: int
+    first_slot: int
+
+
+class TracePlayback:
+    """A trace of one slot is a static channel, and repeats for any horizon."""
+
+    def __init__(self, path: str, slot_range: str | None, horizon: int | None) -> None:
+        self.trace = open_trace(path)
+        sizes = self.trace.sizes
+        self.num_surfaces, self.num_elements, self.num_antennas = sizes["k"], sizes["n"], sizes["m"]
+        self.direct_link = "direct" in self.trace.parts
+
+        start, stop = (slot_range or ":").split(":")
+        self._start, self._stop = int(start or 0), int(stop or sizes["t"])
+        if not self._start < self._stop <= sizes["t"]:
+            raise InputError(f"slot_range {slot_range} must lie within the trace's 0:{sizes['t']}.")
+        longest = self._stop - self._start - 1 if sizes["t"] > 1 else math.inf
+        self.horizon: int = horizon or max(1, min(SETTINGS["horizon"].default, longest))
+        if self.horizon > longest:
+            holder = f"slot_range {slot_range}" if slot_range else "the trace"
+            raise InputError(
+                f"horizon={self.horizon} needs {self.horizon + 1} slots, as the first is only "
+                f"observed, and {holder} has {longest + 1}. Use a horizon of at most {longest}."
+            )
+
+    def check_link_budget(self, power_ratio: float) -> None:
+        snr = power_ratio * self.trace.mean_gain
+        snr_db = 10 * math.log10(snr) if snr else -math.inf
+        if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
+            warnings.warn(
+                f"Random phases get an SNR of {snr_db:.0f} dB on {self.trace.path.name}, which "
+                "suggests a units mistake. A trace gets no path loss: set tx_power_dbm and "
+                "noise_power_dbm to suit its values.",
+                stacklevel=2,
+            )
+
+    def sample_snapshot(self, rng: np.random.Generator) -> Window:
+        which, where = rng.random(2)
+        starts = max(1, self._stop - self._start - self.horizon)
+        return Window(int(which * self.trace.sizes["s"]), self._start + int(where * starts))
+
+    def sample_slots(
+        self, snapshot: Window, state: int | None, rng: np.random.Generator, num_slots: int
+    ) -> tuple[np.ndarray, int]:
+        first = snapshot.first_slot if state is None else state
+        return self.trace.channels(snapshot.snapshot, first, first + num_slots), first + num_slots

@@ -1,0 +1,132 @@
+"""The single environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from ris_gym.checks import check_seed
+from ris_gym.engine import Engine
+from ris_gym.layout import action_space, decode_action, observation_space
+from ris_gym.rendering.viewer import RENDER_METADATA, make_viewer
+from ris_gym.scenario import build_scenario
+
+
+class RISEnv(gym.Env[np.ndarray, np.ndarray]):
+    """Set the phases of reconfigurable intelligent surfaces from past channels alone.
+
+    An access point with M antennas reaches one single-antenna user through K surfaces of N
+    elements each. The cascaded channel H, [K·N, M], stacks diag(h_kᴴ) G_k. The problem is that of
+    Guo, Liang and Xiao, "Model-Free Optimization for Reconfigurable Intelligent Surface with
+    Statistical CSI".
+
+    ## Order within a step
+
+    The action is chosen, *then* the slot's channel is drawn, scored and revealed. `reset` reveals
+    one unscored slot. Channels depend on the seed alone, never on actions.
+
+    ## Action space
+
+    `Box(-1, 1, (K·N,), float32)`, surface after surface: θ = exp(jπ·action), the conjugate of the
+    physical reflection coefficients. A finite value outside the range wraps. With `phase_bits=b`
+    it is `MultiDiscrete([2ᵇ] * K·N)` and θ = exp(j2π·action/2ᵇ). An action of another shape, or
+    not finite, raises `InputError` and leaves the episode where it was.
+
+    ## Observation space
+
+    `Box(-1e12, 1e12, (2·K·N·M,), float32)`: the slot just revealed, H·√(P_T/σ²), as complex64
+    [K·N, M] flattened with real and imaginary parts interleaved. A direct link adds one last row,
+    whose θ is 1. `layout.channel(observation)` unpacks it. With `observation="reward"` it is the
+    last phases as multiples of π, then the last reward: (K·N + 1,), zeros after `reset`.
+
+    ## Reward
+
+    The rate under MRT beamforming, log(1 + ‖θᴴH‖²) for the scaled H of that step, in `rate_unit`
+    per channel use. `info["snr"]` is ‖θᴴH‖², linear.
+
+    ## Episodes
+
+    One snapshot (the slow statistics) lasts `horizon` steps, and the episode ends by truncation.
+    A step before `reset` or after the end raises `ResetNeeded`. `reset(options={"snapshot": s})`
+    pins the snapshot for that episode: `s` maps `aoa` and `aod` to [K], and `path_angles` and
+    `path_powers` to [K, L], in radians and linear power.
+
+    ## Settings
+
+    | Name | Default | Meaning |
+    |---|---|---|
+    | `num_antennas` | 4 | M |
+    | `num_surfaces` | 2 | K |
+    | `num_elements` | 20 | N, per surface. K·N·max(M, L) is at most 2²⁴ |
+    | `num_paths` | 5 | L, from each surface to the user |
+    | `rician_factor` | 10 | ρ of the AP–RIS hop, linear; 0 and inf are allowed |
+    | `ap_ris_distance_m` | 10 | The hop loses 38.46 + 20 log10(d) dB |
+    | `ris_user_distance_m` | 10 | The same law |
+    | `tx_power_dbm` | −5 | P_T |
+    | `noise_power_dbm` | −116.99 | σ²: −170 dBm/Hz over 200 kHz |
+    | `horizon` | 100 | Scored slots in an episode |
+    | `rate_unit` | "nats" | Or "bits" |
+    | `snapshot_seed` | None | A whole number gives every episode the same snapshot |
+    | `aging` | 0 | Slot-to-slot correlation of all fading, from 0 to 1 |
+    | `drift_deg` | 0 | Standard deviation of each path angle's step, in degrees a slot |
+    | `direct_path_loss_db` | None | Adds a Rayleigh direct link with this loss |
+    | `phase_bits` | None | b: each element has 2ᵇ phases |
+    | `min_amplitude` | 1 | Below 1, an element's amplitude depends on its phase, down to this |
+    | `observation_noise_db` | None | Variance of the error on each observed entry, over σ² |
+    | `observation` | "channel" | Or "reward" |
+    | `channel` | None | A `ChannelModel` in place of the paper's |
+    | `trace` | None | The path of a recorded trace, in place of the paper's model |
+    | `slot_range` | None | "start:stop", the slots of the trace that episodes may use |
+    | `render_mode` | None | "rgb_array" or "human" |
+
+    ## Versions
+
+    - v0: the first. A change of behaviour or of the random stream gets a new id.
+    """
+
+    metadata = RENDER_METADATA
+
+    def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
+        scenario = build_scenario(settings)
+        self.settings = dict(scenario.settings)
+        self.layout = scenario.layout
+        self.observation_space = observation_space(self.layout)
+        self.action_space = action_space(self.layout)
+        self.render_mode = render_mode
+        self._engine = Engine(scenario, num_envs=1)
+        self._viewer = make_viewer(self._engine, render_mode)
+        self._action_shape = (self.layout.num_phases,)
+        self._steps_left = 0
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        snapshot = self._engine.pinned_snapshot(options)
+        super().reset(seed=check_seed(seed))
+        self._steps_left = 0  # in case the channel model raises
+        observation = self._engine.start(0, self.np_random, snapshot)
+        self._steps_left = self._engine.horizon
+        if self._viewer is not None:
+            self._viewer.record_start(0, observation)
+        return observation, {}
+
+    def step(self, action: np.ndarray) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        if not self._steps_left:
+            raise ResetNeeded("No episode is running: call reset() first, and after each one ends.")
+        half_turns = decode_action(action, self._action_shape, self.layout.phase_bits)
+        observation, reward, snr = self._engine.step(0, half_turns)
+        self._steps_left -= 1
+        if self._viewer is not None:
+            self._viewer.record_step(0, half_turns, observation, reward)
+        return observation, float(reward), False, not self._steps_left, {"snr": float(snr)}
+
+    def render(self) -> Any:
+        if self._viewer is None:
+            gym.logger.warn("render() needs gym.make(..., render_mode='rgb_array') or 'human'.")
+            return None
+        return self._viewer.render(0)
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()

@@ -1,0 +1,1 @@
+"""From users' MATLAB, HDF5 and NumPy files to traces."""

@@ -1,0 +1,28 @@
+"""The environment ids, and the settings that make each one."""
+
+from typing import Any
+
+import gymnasium as gym
+
+DEFAULT_ID = "RISStatCSI-v0"
+
+BENCHMARKS: dict[str, dict[str, Any]] = {
+    DEFAULT_ID: {},
+    "RISStatCSI-Aging-v0": {"aging": 0.95},
+    "RISStatCSI-Drift-v0": {"drift_deg": 0.5, "horizon": 500},
+    "RISStatCSI-2Bit-v0": {"phase_bits": 2},
+    "RISStatCSI-Blind-v0": {"observation": "reward", "horizon": 1000},
+}
+
+
+def register_environments() -> None:
+    for env_id, settings in BENCHMARKS.items():
+        gym.register(
+            env_id,
+            entry_point="ris_gym.env:RISEnv",
+            vector_entry_point="ris_gym.vector:RISVectorEnv",
+            kwargs=settings,
+            # The env checks its own call order and actions, so these wrappers would only cost time.
+            order_enforce=False,
+            disable_env_checker=True,
+        )

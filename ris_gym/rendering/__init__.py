@@ -1,0 +1,1 @@
+"""Pictures of an episode. Matplotlib loads with the first frame, and no sooner."""

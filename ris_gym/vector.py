@@ -1,0 +1,177 @@
+"""The native vector environment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from ris_gym.checks import check_seed, whole_number
+from ris_gym.engine import Engine
+from ris_gym.errors import InputError, unknown_name
+from ris_gym.layout import action_space, decode_action, observation_size, observation_space
+from ris_gym.rendering.viewer import RENDER_METADATA, make_viewer
+from ris_gym.scenario import build_scenario
+
+
+class RISVectorEnv(VectorEnv):
+    """`num_envs` copies of `RISEnv`, stepped as one array. It takes the same settings.
+
+    Under `reset(seed=s)`, sub-env i plays the episodes of `RISEnv` under seed s + i. `reset` also
+    takes a list of seeds, `options["reset_mask"]`, and as `options["snapshot"]` either one
+    snapshot for all or a list with one for each sub-env. `autoreset_mode` is any of Gymnasium's
+    three. `max_episode_steps` cuts episodes short, as it does in `gym.make`.
+    """
+
+    metadata = RENDER_METADATA | {"autoreset_mode": AutoresetMode.NEXT_STEP}
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        scenario = build_scenario(settings)
+        self.num_envs = whole_number("num_envs", num_envs, high=2**24)
+        self.settings = dict(scenario.settings)
+        self.layout = scenario.layout
+        self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
+        self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = render_mode
+        self._engine = Engine(scenario, self.num_envs)
+        self._viewer = make_viewer(self._engine, render_mode)
+        self._last_slot = self._engine.horizon
+        if max_episode_steps not in (None, -1):
+            limit = whole_number("max_episode_steps", max_episode_steps)
+            self._last_slot = min(self._last_slot, limit)
+
+        self.single_observation_space = observation_space(self.layout)
+        self.single_action_space = action_space(self.layout)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._ended = np.zeros(self.num_envs, bool)
+        self._observations = np.zeros((self.num_envs, observation_size(self.layout)), np.float32)
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        options = dict(options or {})
+        mask = np.asarray(options.pop("reset_mask", np.ones(self.num_envs, bool)))
+        if mask.dtype != bool or mask.shape != (self.num_envs,):
+            raise InputError(
+                f"reset_mask must be a bool array of shape ({self.num_envs},), "
+                f"not {mask.dtype} of shape {mask.shape}."
+            )
+        seeds, snapshots = self._seeds(seed), self._snapshots(options)
+        if seeds[0] is not None:
+            super().reset(seed=seeds[0])
+        for env in np.flatnonzero(mask).tolist():
+            if seeds[env] is not None or env not in self._rngs:
+                self._rngs[env], _ = seeding.np_random(seeds[env])
+            self._start(env, snapshots[env])
+        return self._observations.copy(), {}
+
+    def step(
+        self, actions: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
+        if not self._engine.has_started:
+            raise ResetNeeded("Call reset() on every sub-env before the first step.")
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
+            raise ResetNeeded(
+                f"Sub-envs {np.flatnonzero(self._ended).tolist()} have ended: reset them with "
+                "options={'reset_mask': ...}."
+            )
+        shape = (self.num_envs, self.layout.num_phases)
+        half_turns = decode_action(actions, shape, self.layout.phase_bits)
+
+        playing = ~self._ended
+        rewards, info = self._play(playing, half_turns)
+        truncated = self._ended = playing & (self._engine.slot >= self._last_slot)
+        restarting = ~playing
+        if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
+            restarting, info = truncated, self._with_final_step(info, truncated)
+        truncated = truncated.copy()
+        for env in np.flatnonzero(restarting).tolist():
+            self._start(env)
+        return self._observations.copy(), rewards, np.zeros(self.num_envs, bool), truncated, info
+
+    def render(self) -> Any:
+        if self._viewer is None:
+            return (None,) * self.num_envs
+        return tuple(self._viewer.render(env) for env in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        # Gymnasium 1.2 closes a vector env on deletion, even one whose settings were refused.
+        if viewer := getattr(self, "_viewer", None):
+            viewer.close()
+
+    def _start(self, env: int, snapshot: Any = None) -> None:
+        self._observations[env] = self._engine.start(env, self._rngs[env], snapshot)
+        self._ended[env] = False
+        if self._viewer is not None:
+            self._viewer.record_start(env, self._observations[env])
+
+    def _play(
+        self, playing: np.ndarray, half_turns: np.ndarray
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        envs = np.flatnonzero(playing)
+        rewards, snr = np.zeros(self.num_envs), np.zeros(self.num_envs)
+        if not len(envs):
+            return rewards, {}
+        if len(envs) == self.num_envs:
+            self._observations, rewards, snr = self._engine.step(envs, half_turns)
+        else:
+            half_turns = half_turns[envs]
+            self._observations[envs], rewards[envs], snr[envs] = self._engine.step(envs, half_turns)
+        if self._viewer is not None:
+            self._viewer.record_step(envs, half_turns, self._observations[envs], rewards[envs])
+        return rewards, {"snr": snr, "_snr": playing}
+
+    def _with_final_step(self, info: dict[str, Any], ended: np.ndarray) -> dict[str, Any]:
+        """Move the ended sub-envs' last observation and info to where SAME_STEP keeps them."""
+        final_observations = np.full(self.num_envs, None, dtype=object)
+        for env in np.flatnonzero(ended):
+            final_observations[env] = self._observations[env].copy()
+        going_on = {"snr": np.where(ended, 0, info["snr"]), "_snr": ~ended}
+        return ({} if ended.all() else going_on) | {
+            "final_obs": final_observations,
+            "_final_obs": ended.copy(),
+            "final_info": {"snr": np.where(ended, info["snr"], 0), "_snr": ended.copy()},
+            "_final_info": ended.copy(),
+        }
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if isinstance(seed, list | tuple | range) or np.ndim(seed):
+            return [check_seed(one) for one in self._one_each("seed", seed)]
+        first = check_seed(seed)
+        return [None if first is None else first + env for env in range(self.num_envs)]
+
+    def _snapshots(self, options: dict[str, Any]) -> list[Any]:
+        if not isinstance(options.get("snapshot"), list):
+            return [self._engine.pinned_snapshot(options)] * self.num_envs
+        snapshots = self._one_each("snapshot", options["snapshot"])
+        return [self._engine.pinned_snapshot(options | {"snapshot": one}) for one in snapshots]
+
+    def _one_each(self, name: str, values: Sequence[Any]) -> Sequence[Any]:
+        if len(values) != self.num_envs:
+            raise InputError(
+                f"A list given as {name} needs num_envs={self.num_envs} entries, not {len(values)}."
+            )
+        return values
+
+
+def _check_autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    try:
+        return AutoresetMode(mode)
+    except ValueError:
+        raise unknown_name("autoreset_mode", mode, [one.value for one in AutoresetMode]) from None
