@@ -1,0 +1,3 @@
+from ris_agents.cli import main
+
+main()

@@ -1,0 +1,84 @@
+"""Stable-Baselines3's `predict`, written once for every agent that learns within an episode."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ris_gym.checks import finite_array, whole_number
+from ris_gym.errors import InputError
+from ris_gym.layout import Layout, check_observation_size
+
+State = dict[str, np.ndarray]  # every array has the batch as its first axis
+
+
+class OnlineAgent(ABC):
+    """Keeps all that it has learnt of an episode in `state`, whose "phases" are its choice.
+
+    With a direct link, "phases" may cover that row too. A common shift of all phases changes no
+    SNR, so the action is the shift that puts the direct link at 0.
+    """
+
+    needs_channel: ClassVar[bool] = True
+
+    def __init__(self, layout: Layout, seed: int = 0) -> None:
+        self.layout = layout
+        # The spawn key keeps this stream apart from that of an env with the same seed.
+        entropy = np.random.SeedSequence(whole_number("seed", seed, low=0), spawn_key=(1,))
+        self.rng = np.random.default_rng(entropy)
+
+    @abstractmethod
+    def initial_state(self, batch: int) -> State: ...
+
+    @abstractmethod
+    def update(self, state: State, revealed: np.ndarray) -> State:
+        """Learn from H [batch, rows, M], or from the raw observation without `needs_channel`."""
+
+    def predict(
+        self,
+        observation: Any,
+        state: State | None = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[np.ndarray, State]:
+        """The next action for one observation or a batch, and the state to pass back.
+
+        `deterministic` has no effect: an agent's own draws are part of its algorithm.
+        """
+        observation = finite_array("The observation", observation)
+        check_observation_size(self.layout, observation)
+        batch = observation.reshape(-1, observation.shape[-1])
+        state = self._restarted(state, episode_start, len(batch))
+        state = self.update(state, self.layout.channel(batch) if self.needs_channel else batch)
+        action = self.layout.action(surface_phases(self.layout, state["phases"]))
+        return action.reshape(*observation.shape[:-1], -1), state
+
+    def random_phases(self, batch: int) -> np.ndarray:
+        return self.rng.uniform(-np.pi, np.pi, (batch, self.layout.num_rows))
+
+    def _restarted(self, state: State | None, episode_start: Any, batch: int) -> State:
+        starts = np.asarray(False if episode_start is None else episode_start, bool).reshape(-1)
+        if len(starts) not in (1, batch):
+            raise InputError(f"episode_start has {len(starts)} flags for {batch} observation(s).")
+        if state is None or starts.all():
+            return self.initial_state(batch)
+        if len(state["phases"]) != batch:
+            raise InputError(f"state is for {len(state['phases'])} episode(s), not {batch}.")
+        if starts.any():
+            return replace_rows(state, starts, self.initial_state(int(starts.sum())))
+        return state
+
+
+def replace_rows(state: State, mask: np.ndarray, rows: State) -> State:
+    """A copy of `state` in which the episodes under `mask` are those of `rows`."""
+    state = {name: array.copy() for name, array in state.items()}
+    for name, array in rows.items():
+        state[name][mask] = array
+    return state
+
+
+def surface_phases(layout: Layout, phases: np.ndarray) -> np.ndarray:
+    """Drop the direct link's phase, if it is there, by shifting it to 0."""
+    if phases.shape[-1] == layout.num_phases:
+        return phases
+    return phases[..., :-1] - phases[..., -1:]

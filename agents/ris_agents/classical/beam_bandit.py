@@ -1,0 +1,62 @@
+"""Thompson sampling over a codebook of beams, from rewards alone."""
+
+import math
+
+import numpy as np
+
+from ris_agents.base import OnlineAgent, State
+from ris_gym.checks import number, whole_number
+from ris_gym.layout import Layout
+from ris_gym.physics import NATS_PER_UNIT, phasor, snr
+
+
+class BeamBandit(OnlineAgent):
+    """Each surface runs a Gaussian bandit over linear phase ramps, on the shared reward.
+
+    The payoff is the amplitude √SNR, and all spreads are relative to its mean, so the transmit
+    power does not matter. Where the env shows channels, it uses only the reward that they imply.
+
+    Args:
+        beams: Beams in each surface's codebook, evenly spaced in sin φ. By default 1.5·N.
+        exploration: The spread of one payoff, as a share of the mean payoff.
+    """
+
+    needs_channel = False
+
+    def __init__(
+        self, layout: Layout, seed: int = 0, beams: int | None = None, exploration: float = 0.2
+    ) -> None:
+        super().__init__(layout, seed)
+        default = math.ceil(1.5 * layout.num_elements)
+        self.beams = default if beams is None else whole_number("beams", beams, high=10**6)
+        self.exploration = number("exploration", exploration, 0, 100)
+
+    def initial_state(self, batch: int) -> State:
+        counts, sums = np.zeros((2, batch, self.layout.num_surfaces, self.beams))
+        return {
+            "phases": np.zeros((batch, self.layout.num_phases)),
+            "played": np.full((batch, self.layout.num_surfaces, 1), -1),  # none, after a reset
+            "counts": counts,
+            "sums": sums,
+        }
+
+    def update(self, state: State, revealed: np.ndarray) -> State:
+        played = state["played"] == np.arange(self.beams)
+        payoff = np.sqrt(self._snr(revealed, state["phases"]))[:, None, None]
+        counts, sums = state["counts"] + played, state["sums"] + played * payoff
+
+        overall = sums.sum(-1, keepdims=True) / np.maximum(counts.sum(-1, keepdims=True), 1)
+        # Each beam starts from one imagined play that paid the overall mean.
+        means = (sums + overall) / (counts + 1)
+        spreads = self.exploration * overall / np.sqrt(counts + 1)
+        beams = self.rng.normal(means, spreads).argmax(-1)[..., None]
+
+        ramps = 2 * np.pi * beams / self.beams * np.arange(self.layout.num_elements)
+        phases = ramps.reshape(len(ramps), -1)
+        return {"phases": phases, "played": beams, "counts": counts, "sums": sums}
+
+    def _snr(self, observation: np.ndarray, phases: np.ndarray) -> np.ndarray:
+        if self.layout.observes_channel:
+            return snr(phasor(-phases), self.layout.channel(observation))
+        rewards = observation[:, -1].astype(np.float64)
+        return np.expm1(rewards * NATS_PER_UNIT[self.layout.rate_unit])

@@ -1,0 +1,46 @@
+"""SSCA and SMM on a stored array of channels, with the paper's stopping rule."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from ris_agents.classical.smm import SMM
+from ris_agents.classical.ssca import SSCA
+from ris_agents.registry import check_parameters
+from ris_gym.checks import choice, finite_array, number
+from ris_gym.errors import InputError
+from ris_gym.layout import Layout, wrap
+
+
+@dataclass(frozen=True, eq=False)
+class FitResult:
+    phases: np.ndarray  # [K·N], ∠θ in radians from −π to π
+    iterations: int  # one channel each
+    stop_reason: Literal["converged", "out of samples"]
+
+
+def fit(name: str, channels: Any, *, epsilon: float = 0.01, **parameters: Any) -> FitResult:
+    """Run "ssca" or "smm" through `channels`, complex [samples, K·N, M], in order.
+
+    It stops when the algorithm's objective moves by less than `epsilon`; 0 uses every sample.
+    SMM takes channels at any scale. SSCA works on the rate, so its channels must be scaled by
+    √(P_T/σ²), as observations are. `parameters` are those of `make`.
+    """
+    algorithm = SSCA if choice("name", name, ("ssca", "smm")) == "ssca" else SMM
+    epsilon = number("epsilon", epsilon, 0, np.inf)
+    channels = finite_array("channels", channels, allow_complex=True).astype(np.complex128)
+    if channels.ndim != 3 or not channels.size:
+        raise InputError(f"channels must have shape [samples, K·N, M], not {channels.shape}.")
+    check_parameters(name, algorithm, parameters)
+    agent = algorithm(Layout(1, channels.shape[1], channels.shape[2]), **parameters)
+
+    state, converged, used = agent.initial_state(1), False, 0
+    while used < len(channels) and not converged:
+        before, state = state, agent.update(state, channels[used][None])
+        used += 1
+        # An all-zero slot moves nothing, which is no sign of convergence.
+        if epsilon > 0 and channels[used - 1].any():
+            converged = agent.change(before, state, channels[:used]) < epsilon
+    phases = np.pi * wrap(state["phases"][0] / np.pi)
+    return FitResult(phases, used, "converged" if converged else "out of samples")

@@ -1,0 +1,50 @@
+"""Stochastic majorisation-minimisation: the paper's Algorithm 2, with its signs corrected."""
+
+import numpy as np
+
+from ris_agents.base import OnlineAgent, State
+from ris_agents.linalg import divide, gram_product, power
+from ris_gym.checks import number
+from ris_gym.layout import Layout
+from ris_gym.physics import phasor
+
+
+class SMM(OnlineAgent):
+    """Ascends the mean SNR, at O(K·N·M) a slot.
+
+    Slot i has the objective g(θ) = θᴴBθ with B = −HHᴴ. At θ₀ = θ⁽ⁱ⁻¹⁾ its surrogate is
+
+        ĝ(θ) = 2 Re(θ₀ᴴBθ) − θ₀ᴴBθ₀ + τ‖θ − θ₀‖²,
+
+    which touches g at θ₀ and lies above it elsewhere. The new θ minimises the mean of all
+    surrogates so far.
+
+    Args:
+        tau: τ as a share of the mean size of d, so that the channels' scale does not matter.
+    """
+
+    def __init__(self, layout: Layout, seed: int = 0, tau: float = 1e-3) -> None:
+        super().__init__(layout, seed)
+        self.tau = number("tau", tau, 0, 1e12)
+
+    def initial_state(self, batch: int) -> State:
+        phases = self.random_phases(batch)
+        d, mean_theta = np.zeros((2, *phases.shape), complex)
+        return {"phases": phases, "d": d, "mean_theta": mean_theta, "t": np.zeros((batch, 1))}
+
+    def update(self, state: State, revealed: np.ndarray) -> State:
+        theta, t = phasor(state["phases"]), state["t"] + 1
+        d = state["d"] + (gram_product(revealed, theta)[0] - state["d"]) / t
+        mean_theta = state["mean_theta"] + (theta - state["mean_theta"]) / t
+        relative_d = divide(d, np.abs(d).mean(-1, keepdims=True))
+        phases = np.angle(relative_d + self.tau * mean_theta)
+        return {"phases": phases, "d": d, "mean_theta": mean_theta, "t": t}
+
+    def change(self, before: State, after: State, channels: np.ndarray) -> float:
+        """|g̃(θ⁽ᵗ⁾) − g̃(θ⁽ᵗ⁻¹⁾)| over the channels so far, scaled to entries of unit mean power."""
+        total_power = np.vdot(channels, channels).real
+        if total_power == 0:
+            return np.inf
+        thetas = phasor(np.concatenate([before["phases"], after["phases"]]))
+        old, new = power(thetas.conj() @ channels).sum(axis=(0, 2))
+        return float(abs(new - old) * channels[0].size / total_power)

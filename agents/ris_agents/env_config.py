@@ -1,0 +1,108 @@
+"""An env's id and settings, in the form in which results and runs store them."""
+
+import importlib
+import math
+import platform
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import gymnasium as gym
+
+from ris_gym.errors import InputError, unknown_name
+from ris_gym.registration import BENCHMARKS
+from ris_gym.settings import SETTINGS
+
+
+@dataclass(frozen=True)
+class EnvConfig:
+    """`settings` holds JSON values: infinity is "inf", and a channel model is "module:Class"."""
+
+    env_id: str
+    settings: dict[str, Any]
+
+    def make(self) -> Any:
+        return gym.make(self._checked_id(), **self.arguments())
+
+    def arguments(self) -> dict[str, Any]:
+        """The settings as `gym.make` takes them."""
+        arguments = dict(self.settings)
+        for name in arguments:
+            if name not in SETTINGS:
+                raise unknown_name("setting", name, SETTINGS)
+        if arguments.get("rician_factor") == "inf":
+            arguments["rician_factor"] = math.inf
+        if isinstance(arguments.get("channel"), str):
+            arguments["channel"] = import_object(arguments["channel"])()
+        return arguments
+
+    def resolved(self) -> "EnvConfig":
+        """Check the settings, and fill in every one that applies."""
+        env = self.make().unwrapped
+        if not hasattr(env, "layout"):
+            raise InputError(f"{self.env_id} is no ris-gym env. Use {', '.join(BENCHMARKS)}.")
+        settings = {
+            name: "inf" if isinstance(value, float) and value == math.inf else value
+            for name, value in env.settings.items()
+        }
+        return EnvConfig(self.env_id, settings | {"channel": self.settings.get("channel")})
+
+    def code_references(self) -> list[str]:
+        """What building this env would import. A stored file alone must never cause that."""
+        named = [self.settings.get("channel"), self.env_id if ":" in self.env_id else None]
+        return [str(name) for name in named if name and not str(name).startswith("ris_gym:RIS")]
+
+    def _checked_id(self) -> str:
+        module, _, name = self.env_id.rpartition(":")
+        if module:
+            _import_module(module)
+        if name not in gym.registry:
+            raise unknown_name("env id", name, BENCHMARKS)
+        if not module and not str(gym.registry[name].entry_point).startswith("ris_gym."):
+            raise InputError(f"{name} is no ris-gym env. Use {', '.join(BENCHMARKS)}.")
+        return name
+
+
+def stored_env_config(source: object, config: Mapping[str, Any], *other_keys: str) -> EnvConfig:
+    """The env of a stored config, whose keys are "env", the settings and `other_keys`."""
+    if not isinstance(config.get("env"), str):
+        raise InputError(f'{source} is damaged: its config names no "env".')
+    settings = {key: value for key, value in config.items() if key not in ("env", *other_keys)}
+    return EnvConfig(config["env"], settings)
+
+
+def import_object(spec: str) -> Any:
+    """Import "module:Name", looking in the current folder first."""
+    module_name, _, name = spec.partition(":")
+    if not name.isidentifier():
+        raise InputError(f"{spec!r} must have the form module:Class.")
+    module = _import_module(module_name.removesuffix(".py"))
+    if not callable(getattr(module, name, None)):
+        classes = [key for key, value in vars(module).items() if isinstance(value, type)]
+        raise unknown_name(f"class in {module_name}:", name, classes)
+    return getattr(module, name)
+
+
+def _import_module(name: str) -> Any:
+    if not all(part.isidentifier() for part in name.split(".")):
+        raise InputError(f"{name!r} is no module name. For folder/file.py, write folder.file.")
+    if str(Path.cwd()) not in sys.path:
+        sys.path.insert(0, str(Path.cwd()))
+    try:
+        return importlib.import_module(name)
+    except (ImportError, SyntaxError) as error:
+        raise InputError(f"Cannot import {name} from {Path.cwd()}: {error}.") from None
+
+
+def library_versions(*more: str) -> dict[str, str]:
+    names = ("ris-gym", "gymnasium", "numpy", "scipy", *more)
+    return {"python": platform.python_version()} | {name: metadata.version(name) for name in names}
+
+
+def differences(stored: dict[str, Any], asked: dict[str, Any]) -> str:
+    """Each key whose value differs, in words. Empty if there is none."""
+    keys = [key for key in stored | asked if stored.get(key) != asked.get(key)]
+    return "; ".join(f"{key} is {stored.get(key)} there and {asked.get(key)} here" for key in keys)

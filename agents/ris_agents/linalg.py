@@ -1,0 +1,75 @@
+"""The few matrix operations that the agents share, on any leading batch axes."""
+
+import numpy as np
+
+from ris_gym.layout import Layout
+
+
+def hermitian(matrix: np.ndarray) -> np.ndarray:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def power(values: np.ndarray) -> np.ndarray:
+    return values.real**2 + values.imag**2
+
+
+def divide(values: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """values / sizes, for sizes that are 0 only where the values are."""
+    return values * (1 / np.maximum(sizes, np.finfo(sizes.dtype).tiny))
+
+
+def unit_modulus(values: np.ndarray) -> np.ndarray:
+    """exp(j∠values), with ∠0 = 0."""
+    sizes = np.abs(values)
+    return divide(values, sizes) + (sizes < np.finfo(sizes.dtype).tiny)
+
+
+def unit_norm(vectors: np.ndarray) -> np.ndarray:
+    return divide(vectors, np.sqrt(np.vecdot(vectors, vectors).real)[..., None])
+
+
+def gram_product(channel: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """HHᴴθ [..., rows] and ‖θᴴH‖² [...], in O(rows·M): HHᴴ is never formed."""
+    effective = theta.conj()[..., None, :] @ channel
+    return (channel @ hermitian(effective))[..., 0], power(effective[..., 0, :]).sum(-1)
+
+
+def by_surface(layout: Layout, channel: np.ndarray) -> np.ndarray:
+    """[batch, rows, ...] → [batch, K, N, ...], without the direct link."""
+    shape = (len(channel), layout.num_surfaces, layout.num_elements, *channel.shape[2:])
+    return channel[:, : layout.num_phases].reshape(shape)
+
+
+def ascend(covariance: np.ndarray, starts: np.ndarray, iterations: int) -> np.ndarray:
+    """Raise θᴴRθ by θ ← exp(j∠(Rθ)) from each column of `starts` [..., n, restarts].
+
+    No step lowers it if R is positive semidefinite. Returns the best end point, [..., n].
+    """
+    thetas = unit_modulus(starts)
+    for _ in range(iterations):
+        thetas = unit_modulus(covariance @ thetas)
+    return best_column(thetas, np.vecdot(thetas, covariance @ thetas, axis=-2).real)
+
+
+def best_column(thetas: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.take_along_axis(thetas, values.argmax(-1)[..., None, None], axis=-1)[..., 0]
+
+
+def normalise(channel: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Divide H [batch, rows, M] by the largest entry so far, to keep single precision in range.
+
+    Returns H, the new scale [batch], and the factor that brings earlier powers to that scale.
+    """
+    new_scale = np.maximum(scale, np.abs(channel).max(axis=(1, 2)))
+    return divide(channel, new_scale[:, None, None]), new_scale, divide(scale, new_scale) ** 2
+
+
+def track_principal(covariance: np.ndarray, previous: np.ndarray, nudge: np.ndarray) -> np.ndarray:
+    """Follow the leading eigenvector of R [..., n, n] by two steps of the power method.
+
+    A little of `nudge` [..., n] starts the search, and lets a new direction take over.
+    """
+    vector = previous + 0.05 * unit_norm(nudge)
+    for _ in range(2):
+        vector = unit_norm((covariance @ vector[..., None])[..., 0])
+    return vector

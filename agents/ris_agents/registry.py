@@ -1,0 +1,102 @@
+"""Agents by name."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ris_agents.classical.adam import Adam
+from ris_agents.classical.beam_bandit import BeamBandit
+from ris_agents.classical.covariance import Covariance
+from ris_agents.classical.random_phases import RandomPhases
+from ris_agents.classical.references import PerfectCSI, StatisticalOptimum
+from ris_agents.classical.smm import SMM
+from ris_agents.classical.ssca import SSCA
+from ris_agents.extras import require_rl
+from ris_gym.checks import choice
+from ris_gym.errors import InputError, unknown_name
+from ris_gym.evaluation import attribute_of, layout_of
+from ris_gym.layout import Layout
+
+SHIPPED_WEIGHTS = ("default", "aging", "drift")
+
+
+def _shipped_ppo(layout: Layout, seed: int = 0, weights: str = "default") -> Any:
+    folder = Path(__file__).parent / "rl" / "shipped" / choice("weights", weights, SHIPPED_WEIGHTS)
+    return _trained("The agent ppo", folder, layout)
+
+
+def _trained(label: str, folder: Path, layout: Layout) -> Any:
+    require_rl(label)
+    from ris_agents.rl.loading import load_agent
+
+    return load_agent(folder, layout)
+
+
+def _weights_for(env: Any) -> str:
+    settings = attribute_of(env, "settings")
+    return "aging" if settings.get("aging") else "drift" if settings.get("drift_deg") else "default"
+
+
+AGENTS: dict[str, Callable[..., Any]] = {
+    "random": RandomPhases,
+    "ssca": SSCA,
+    "smm": SMM,
+    "adam": Adam,
+    "covariance": Covariance,
+    "beam-bandit": BeamBandit,
+    "ppo": _shipped_ppo,
+}
+REFERENCES: dict[str, Callable[..., Any]] = {
+    "statistical-optimum": StatisticalOptimum,
+    "perfect-csi": PerfectCSI,
+}
+NAMES = (*AGENTS, *REFERENCES)
+
+
+def make(name: str, env: Any, **parameters: Any) -> Any:
+    """Build an agent for `env`, which may be single, vector or wrapped.
+
+    `name` is one of random, ssca, smm, adam, covariance, beam-bandit, ppo, statistical-optimum and
+    perfect-csi, or the folder of a training run. Every agent takes `seed`, for its own draws. An
+    ordinary agent gets the env's layout and nothing else; a reference keeps the env. ppo takes
+    the `weights` that were trained for the env's scenario, unless told otherwise.
+    """
+    layout, key = layout_of(env), canonical_name(name)
+    if key in REFERENCES:
+        check_parameters(key, REFERENCES[key], parameters)
+        return REFERENCES[key](env, **parameters)
+    if key == "ppo":
+        parameters.setdefault("weights", _weights_for(env))
+    if key in AGENTS:
+        check_parameters(key, AGENTS[key], parameters)
+        check_observes_enough(key, layout, getattr(AGENTS[key], "needs_channel", True))
+        return AGENTS[key](layout, **parameters)
+    if not key or not Path(key).is_dir():
+        if Path(key).name != key:
+            raise InputError(f"There is no run folder {key}.")
+        raise unknown_name("agent", name, NAMES)
+    check_parameters(key, RandomPhases, parameters)  # a seed, like every agent, and no more
+    return _trained("A training run", Path(key), layout)
+
+
+def canonical_name(name: object) -> str:
+    """Our agents' names in any case and with _ for -. Anything else is kept as it is."""
+    text = str(name).strip()
+    folded = text.lower().replace("_", "-")
+    return folded if folded in NAMES else text
+
+
+def check_parameters(name: str, build: Callable[..., Any], parameters: Mapping[str, Any]) -> None:
+    known = list(inspect.signature(build).parameters)[1:]
+    for parameter in parameters:
+        if parameter not in known:
+            raise unknown_name(f"{name} parameter", parameter, known)
+
+
+def check_observes_enough(name: str, layout: Layout, needs_channel: bool = True) -> None:
+    if needs_channel and not layout.observes_channel:
+        raise InputError(
+            f"{name} learns from channels, and this env shows only rewards, as "
+            "RISStatCSI-Blind-v0 does. Use beam-bandit or random."
+        )
