@@ -49,12 +49,12 @@ def evaluate(
     """
     from ris_gym.oracle import Reference
 
-    named = _named(agents)
+    named = named_agents(agents)
     seed = whole_number("seed", seed, low=0)
     episodes = count_episodes(episodes, snapshots)
     template: Any = gym.make(env) if isinstance(env, str) else env
     layout = layout_of(template)
-    horizon = _episode_length(template)
+    horizon = episode_length(template)
     batch_size, make_batch = _batching(template, layout)
 
     tallies = {name: Tally(episodes, horizon, layout.rate_unit) for name in named}
@@ -121,7 +121,7 @@ def count_episodes(episodes: int | None, snapshots: Sequence[Any] | None) -> int
     return episodes
 
 
-def _named(agents: Any) -> dict[str, Any]:
+def named_agents(agents: Any) -> dict[str, Any]:
     named = dict(agents) if isinstance(agents, Mapping) else {"agent": agents}
     if not named:
         raise InputError("agents is empty. Give at least one.")
@@ -134,7 +134,7 @@ def _named(agents: Any) -> dict[str, Any]:
     return named
 
 
-def _episode_length(env: Any) -> int:
+def episode_length(env: Any) -> int:
     inner = env.unwrapped
     if not hasattr(inner, "settings"):
         raise InputError("evaluate needs a single env or the native vector env, or an id.")
@@ -160,7 +160,7 @@ def _batching(env: Any, layout: Layout) -> tuple[int, Callable[[int], Any]]:
 
 
 class _BatchOfOne:
-    """A user's wrapped env, with the vector env's calls. Unlike `SyncVectorEnv` it closes nothing."""
+    """A user's wrapped env, with the calls of a vector env that never closes it."""
 
     num_envs = 1
 

@@ -5,7 +5,7 @@ import math
 import platform
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,8 @@ class EnvConfig:
 
     env_id: str
     settings: dict[str, Any]
+    # Where relative paths and users' modules are found, even from a worker in another folder.
+    base: Path = field(default_factory=Path.cwd, compare=False)
 
     def make(self) -> Any:
         return gym.make(self._checked_id(), **self.arguments())
@@ -36,8 +38,14 @@ class EnvConfig:
         if arguments.get("rician_factor") == "inf":
             arguments["rician_factor"] = math.inf
         if isinstance(arguments.get("channel"), str):
-            arguments["channel"] = import_object(arguments["channel"])()
+            arguments["channel"] = import_object(arguments["channel"], self.base)()
+        if isinstance(arguments.get("trace"), str):
+            arguments["trace"] = str(self.locate(arguments["trace"]))
         return arguments
+
+    def locate(self, path: str) -> Path:
+        expanded = Path(path).expanduser()
+        return expanded if self.base == Path.cwd() else self.base / expanded
 
     def resolved(self) -> "EnvConfig":
         """Check the settings, and fill in every one that applies."""
@@ -48,22 +56,33 @@ class EnvConfig:
             name: "inf" if isinstance(value, float) and value == math.inf else value
             for name, value in env.settings.items()
         }
-        return EnvConfig(self.env_id, settings | {"channel": self.settings.get("channel")})
+        as_given = {name: self.settings.get(name) for name in ("channel", "trace")}
+        return replace(self, settings=settings | as_given)
 
-    def code_references(self) -> list[str]:
-        """What building this env would import. A stored file alone must never cause that."""
-        named = [self.settings.get("channel"), self.env_id if ":" in self.env_id else None]
-        return [str(name) for name in named if name and not str(name).startswith("ris_gym:RIS")]
+    def overridden(self, env_id: str | None, settings: Mapping[str, Any]) -> "EnvConfig":
+        """A stored env with the command line's choices on top. The file alone imports no code."""
+        if env_id is None and self.env_id.rpartition(":")[0] not in ("", "ris_gym"):
+            raise needs_consent(f"--env {self.env_id}")
+        if "channel" not in settings and self.settings.get("channel") is not None:
+            raise needs_consent(f"--set channel={self.settings['channel']}")
+        return replace(self, env_id=env_id or self.env_id, settings=self.settings | dict(settings))
 
     def _checked_id(self) -> str:
         module, _, name = self.env_id.rpartition(":")
         if module:
-            _import_module(module)
+            _import_module(module, self.base)
         if name not in gym.registry:
             raise unknown_name("env id", name, BENCHMARKS)
         if not module and not str(gym.registry[name].entry_point).startswith("ris_gym."):
             raise InputError(f"{name} is no ris-gym env. Use {', '.join(BENCHMARKS)}.")
         return name
+
+
+def needs_consent(option: str) -> InputError:
+    return InputError(
+        f"The stored run imports code, which a file alone may not cause. If you trust it, add "
+        f"{option} to the command."
+    )
 
 
 def stored_env_config(source: object, config: Mapping[str, Any], *other_keys: str) -> EnvConfig:
@@ -74,27 +93,27 @@ def stored_env_config(source: object, config: Mapping[str, Any], *other_keys: st
     return EnvConfig(config["env"], settings)
 
 
-def import_object(spec: str) -> Any:
-    """Import "module:Name", looking in the current folder first."""
+def import_object(spec: str, base: Path) -> Any:
+    """Import "module:Name", looking in `base` first."""
     module_name, _, name = spec.partition(":")
     if not name.isidentifier():
         raise InputError(f"{spec!r} must have the form module:Class.")
-    module = _import_module(module_name.removesuffix(".py"))
+    module = _import_module(module_name.removesuffix(".py"), base)
     if not callable(getattr(module, name, None)):
         classes = [key for key, value in vars(module).items() if isinstance(value, type)]
         raise unknown_name(f"class in {module_name}:", name, classes)
     return getattr(module, name)
 
 
-def _import_module(name: str) -> Any:
+def _import_module(name: str, base: Path) -> Any:
     if not all(part.isidentifier() for part in name.split(".")):
         raise InputError(f"{name!r} is no module name. For folder/file.py, write folder.file.")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.insert(0, str(Path.cwd()))
+    if str(base) not in sys.path:
+        sys.path.insert(0, str(base))
     try:
         return importlib.import_module(name)
     except (ImportError, SyntaxError) as error:
-        raise InputError(f"Cannot import {name} from {Path.cwd()}: {error}.") from None
+        raise InputError(f"Cannot import {name} from {base}: {error}.") from None
 
 
 def library_versions(*more: str) -> dict[str, str]:

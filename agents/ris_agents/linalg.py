@@ -6,7 +6,7 @@ from ris_gym.layout import Layout
 
 
 def hermitian(matrix: np.ndarray) -> np.ndarray:
-    return matrix.conj().swapaxes(-1, -2)
+    return matrix.conj().mT
 
 
 def power(values: np.ndarray) -> np.ndarray:
@@ -48,7 +48,7 @@ def ascend(covariance: np.ndarray, starts: np.ndarray, iterations: int) -> np.nd
     thetas = unit_modulus(starts)
     for _ in range(iterations):
         thetas = unit_modulus(covariance @ thetas)
-    return best_column(thetas, np.vecdot(thetas, covariance @ thetas, axis=-2).real)
+    return best_column(thetas, np.vecdot(thetas.mT, (covariance @ thetas).mT).real)
 
 
 def best_column(thetas: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ class TracePlayback:
         if not self._start < self._stop <= sizes["t"]:
             raise InputError(f"slot_range {slot_range} must lie within the trace's 0:{sizes['t']}.")
         longest = self._stop - self._start - 1 if sizes["t"] > 1 else math.inf
-        self.horizon: int = horizon or max(1, min(SETTINGS["horizon"].default, longest))
+        self.horizon: int = horizon or max(1, int(min(SETTINGS["horizon"].default, longest)))
         if self.horizon > longest:
             holder = f"slot_range {slot_range}" if slot_range else "the trace"
             raise InputError(
@@ -41,8 +41,7 @@ class TracePlayback:
             )
 
     def check_link_budget(self, power_ratio: float) -> None:
-        snr = power_ratio * self.trace.mean_gain
-        snr_db = 10 * math.log10(snr) if snr else -math.inf
+        snr_db = self.trace.snr_db(10 * math.log10(power_ratio))
         if not PLAUSIBLE_SNR_DB[0] <= snr_db <= PLAUSIBLE_SNR_DB[1]:
             warnings.warn(
                 f"Random phases get an SNR of {snr_db:.0f} dB on {self.trace.path.name}, which "

@@ -13,6 +13,7 @@ In each array, S or T may be 1, and then it holds for every snapshot or slot.
 
 import functools
 import json
+import math
 import struct
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
@@ -52,9 +53,12 @@ class Trace:
             return np.concatenate([rows, parts["direct"][:, None]], axis=1)
         return rows
 
+    def snr_db(self, budget_db: float) -> float:
+        """The mean SNR of random phases at P_T/σ² = `budget_db`, from a spread of slots."""
+        return budget_db + 10 * math.log10(self._mean_gain) if self._mean_gain else -math.inf
+
     @functools.cached_property
-    def mean_gain(self) -> float:
-        """The mean ‖H‖² over a spread of slots: the SNR of random phases at P_T = σ²."""
+    def _mean_gain(self) -> float:
         count = self.sizes["s"] * self.sizes["t"]
         picks = [divmod(int(index), self.sizes["t"]) for index in np.linspace(0, count - 1, 32)]
         slots = (self.channels(snapshot, slot, slot + 1) for snapshot, slot in picks)

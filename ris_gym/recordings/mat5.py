@@ -23,7 +23,7 @@ def mat5_variables(path: Path, limit: float) -> dict[str, Variable]:
     with reading(path, *_SCIPY_ERRORS):
         sizes = _expanded_sizes(path)
         listing = scipy.io.whosmat(path, appendmat=False)
-    variables = {}
+    variables: dict[str, Variable] = {}
     for (name, shape, kind), size in zip(listing, sizes, strict=True):
         read = partial(_read, path, name, size, limit)
         if kind == "struct" and shape == (1, 1):
@@ -48,7 +48,7 @@ def _fields(name: str, value: Any) -> dict[str, Variable]:
         return {name: Variable(np.shape(value), type(value).__name__, None)}
     if not value.dtype.names or value.size != 1:
         return {name: array_variable(value, from_matlab=True)}
-    fields = {}
+    fields: dict[str, Variable] = {}
     for field in value.dtype.names:
         fields |= _fields(f"{name}.{field}", value[field].item())
     return fields

@@ -67,7 +67,7 @@ class Covariance(OnlineAgent):
     def initial_state(self, batch: int) -> State:
         self._check_memory(batch)
         layout = self.layout
-        state = {
+        state: State = {
             "phases": np.zeros((batch, layout.num_rows)),
             "thetas": np.ones((batch, len(TRACKERS), layout.num_rows), np.complex64),
             "scores": np.zeros((batch, len(TRACKERS))),

@@ -1,0 +1,50 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint interop test-lowest test-installs
+
+demo: .venv/.core
+	$(BIN)/ris-gym compare
+
+test: .venv/.dev
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The heavy examples, in an environment of their own.
+interop: .venv-interop/.ready
+	.venv-interop/bin/python scripts/interop_recurrent_ppo.py
+	.venv-interop/bin/python scripts/interop_zoo.py
+	.venv-interop/bin/python scripts/interop_minari.py
+	.venv-interop/bin/python scripts/interop_video.py
+
+# The tests that need no extra, on the oldest versions that pyproject.toml admits.
+test-lowest:
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) scripts/lowest_requirements.py > .venv-lowest/lowest.txt
+	.venv-lowest/bin/pip install -q -c .venv-lowest/lowest.txt -e . pytest hypothesis
+	.venv-lowest/bin/pytest tests/ris_gym tests/ris_agents/classical tests/ris_agents/cli/test_compare.py
+
+# A wheel and a git URL, each installed outside the checkout.
+test-installs:
+	$(PYTHON) scripts/check_installs.py
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "ris-gym needs Python 3.11 or newer: run make with PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.core: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install -q -e .
+	touch $@
+
+.venv/.dev: pyproject.toml requirements-dev.txt | $(BIN)/python
+	$(BIN)/pip install -q -r requirements-dev.txt
+	touch $@ .venv/.core
+
+.venv-interop/.ready: pyproject.toml requirements-dev.txt requirements-interop.txt
+	$(PYTHON) -m venv .venv-interop
+	.venv-interop/bin/pip install -q -r requirements-interop.txt
+	touch $@

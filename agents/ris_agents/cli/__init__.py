@@ -1,0 +1,78 @@
+"""The `ris-gym` command. Each command imports its heavy libraries only when it runs."""
+
+import os
+import sys
+import sysconfig
+import traceback
+from importlib import metadata
+from pathlib import Path
+from typing import Annotated, NoReturn
+
+import typer
+
+from ris_agents.cli import compare, recordings, reproduce, sweep, train
+from ris_agents.cli.console import prepare_streams, say_error
+from ris_gym.errors import InputError
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (
+    compare.compare,
+    train.train,
+    reproduce.reproduce,
+    sweep.sweep,
+    recordings.inspect,
+    recordings.convert,
+):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"ris-gym {metadata.version('ris-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Benchmark agents that steer reconfigurable intelligent surfaces with statistical CSI."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    prepare_streams()
+    try:
+        app(arguments, prog_name="ris-gym")
+    except InputError as error:
+        _fail(str(error))
+    except BrokenPipeError:
+        # Python flushes again on exit, and would complain a second time.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}. Files written earlier are intact.")
+    except MemoryError:
+        _fail("Out of memory. Use smaller sizes, or fewer jobs.")
+    except Exception as error:
+        if (frame := _users_frame(error)) is None:
+            raise
+        _fail(f"{frame.filename}, line {frame.lineno}: {type(error).__name__}: {error}")
+
+
+def _fail(message: str) -> NoReturn:
+    say_error(f"Error: {message}")
+    sys.exit(1)
+
+
+def _users_frame(error: Exception) -> traceback.FrameSummary | None:
+    """The deepest line in the user's own agent or channel. Without one, the bug is ours."""
+    libraries = [sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")]
+    packages = [sys.modules[name].__path__[0] for name in ("ris_gym", "ris_agents")]
+    for frame in reversed(traceback.extract_tb(error.__traceback__)):
+        path = Path(frame.filename)
+        if path.is_file() and not any(map(path.is_relative_to, libraries + packages)):
+            return frame
+    return None

@@ -1,0 +1,60 @@
+"""Terminal output that survives pipes, narrow encodings and users' text."""
+
+import codecs
+import io
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from rich.console import Console
+from rich.progress import Progress, TimeElapsedColumn
+
+_PLAIN_SPELLINGS = {"−": "-", "–": "-", "·": "*", "×": "x", "²": "^2", "τ": "tau", "…": "..."}
+_PIPE_WIDTH = 160
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    characters = error.object[error.start : error.end]
+    return "".join(_PLAIN_SPELLINGS.get(c, ascii(c)[1:-1]) for c in characters), error.end
+
+
+def prepare_streams() -> None:
+    codecs.register_error("ris_gym.spell_out", _spell_out)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ris_gym.spell_out")
+    said = set()
+
+    def show_once(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            say_error(f"Warning: {message}")
+
+    warnings.showwarning = show_once
+
+
+def plus_minus() -> str:
+    return "±" if (sys.stdout.encoding or "").lower().startswith("utf") else "+/-"
+
+
+def show(table: Any) -> None:
+    Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH, markup=False).print(table)
+
+
+def say_error(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+@contextmanager
+def progress_bar(description: str, total: int) -> Iterator[Callable[..., None]]:
+    """Yields `update(advance=0, **fields)`. The bar is on stderr, and only in a terminal."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), TimeElapsedColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task(description, total=total)
+        yield lambda advance=0, **fields: bar.update(task, advance=advance, **fields)

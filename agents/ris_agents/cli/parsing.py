@@ -1,0 +1,90 @@
+"""What people type after --set, --vary and --agents."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+from ris_agents.registry import canonical_name
+from ris_gym.checks import whole_number
+from ris_gym.errors import InputError, unknown_name
+from ris_gym.settings import SETTINGS
+
+_VERBATIM_SETTINGS = ("trace", "channel")
+_WORD_SETTINGS = ("rate_unit", "observation", "slot_range")
+_TYPOGRAPHY = str.maketrans(dict.fromkeys("−–—‐‑‒", "-") | {"∞": "inf"})
+_QUOTES = "\"'“”‘’"
+
+
+def parse_settings(assignments: Iterable[str]) -> dict[str, Any]:
+    return {key: _value(key, text) for key, text in _split("--set", "VALUE", assignments).items()}
+
+
+def parse_grid(assignments: Iterable[str]) -> dict[str, list[Any]]:
+    grid = {}
+    for key, text in _split("--vary", "a,b,c", assignments).items():
+        parts = [part for part in text.strip().strip("[]").split(",") if part.strip()]
+        values = grid[key] = [_value(key, part) for part in parts]
+        if not values:
+            raise InputError(f"--vary {key} has no values. Write {key}=a,b,c.")
+        if len(set(values)) < len(values):
+            raise InputError(
+                f"--vary {key}={text} repeats a value. Commas part the values, so write decimals "
+                "with a point."
+            )
+    return grid
+
+
+def parse_agents(text: str, extra_words: Iterable[str] = ()) -> tuple[str, ...]:
+    """`extra_words` are what the shell split off from an unquoted `--agents smm, ssca`."""
+    for word in extra_words:
+        if not (text.rstrip().endswith(",") or word.startswith(",")):
+            raise InputError(f"Unexpected argument {word!r}. Put commas between agents.")
+        text += word
+    names = [canonical_name(name) for name in text.split(",") if name.strip()]
+    if not names:
+        raise InputError("--agents names no agent. Write, for instance, --agents random,smm.")
+    return tuple(dict.fromkeys(names))
+
+
+def _split(option: str, form: str, assignments: Iterable[str]) -> dict[str, str]:
+    texts = {}
+    for assignment in assignments:
+        typed, equals, text = assignment.partition("=")
+        key = typed.strip().lower().replace("-", "_")
+        if not equals:
+            raise InputError(f"{option} takes KEY={form} without spaces, not {assignment!r}.")
+        if key not in SETTINGS:
+            raise unknown_name("setting", typed.strip(), SETTINGS)
+        if key in texts:
+            raise InputError(f"{option} gives {key} twice. Keep one.")
+        texts[key] = text
+    return texts
+
+
+def _value(key: str, typed: str) -> Any:
+    """A JSON value, as `EnvConfig` holds them. The env checks its range."""
+    typed = typed.strip().strip(_QUOTES)
+    text = unicodedata.normalize("NFKC", typed).translate(_TYPOGRAPHY).lower()
+    if not text:
+        raise InputError(f"{key} has no value. Write {key}=VALUE without spaces.")
+    if text in ("none", "null"):
+        return None
+    if key in _VERBATIM_SETTINGS or key in _WORD_SETTINGS:
+        return typed if key in _VERBATIM_SETTINGS else text
+    try:
+        value = int(text) if re.fullmatch(r"[+-]?\d+", text) else float(text)
+    except ValueError:
+        hint = "Write it without a unit."
+        if "," in text:
+            hint = (
+                f"Use a decimal point and no thousands separator, as in {text.replace(',', '.')}."
+            )
+        raise InputError(f"{key} must be a number, not {typed!r}. {hint}") from None
+    return "inf" if key == "rician_factor" and value == math.inf else value
+
+
+def parse_count(name: str, text: str | None, low: int = 1) -> int | None:
+    """A whole number, which may be written as 1e6 or 1_000_000."""
+    return None if text is None else whole_number(name, _value(name, text), low)

@@ -1,0 +1,77 @@
+"""ris-gym sweep"""
+
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+from ris_agents.cli import options
+from ris_agents.cli.console import progress_bar
+from ris_agents.cli.options import option
+from ris_agents.cli.parsing import parse_grid, parse_settings
+from ris_gym.checks import whole_number
+from ris_gym.errors import InputError
+
+
+def sweep(
+    vary: Annotated[
+        list[str], option("A setting and its values. Repeat it for a grid.", "KEY=a,b,c")
+    ],
+    more_agents: options.MoreAgents = None,
+    env: options.Env = None,
+    settings: options.Settings = None,
+    agents: options.Agents = None,
+    episodes: options.Episodes = None,
+    seed: options.Seed = None,
+    snapshots: options.Snapshots = None,
+    config: options.Config = None,
+    out: Annotated[
+        Path | None, option("The output folder.", "DIR", "one for this sweep under results/")
+    ] = None,
+    jobs: Annotated[int, option("Local processes; -1 for one a core.", "N", True)] = 1,
+    scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
+) -> None:
+    """Compare over a grid of settings. Run it again to go on where it stopped."""
+    from ris_agents.experiments.runners import cluster_client, run_locally, run_on_cluster
+    from ris_agents.experiments.sweep import Sweep, SweepFolder
+    from ris_agents.reports.sweep import SWEEP_FILES, write_sweep
+
+    grid = parse_grid(vary)
+    if both := grid.keys() & parse_settings(settings or ()).keys():
+        raise InputError(f"{min(both)} is in both --set and --vary. Keep one.")
+    if scheduler is not None and jobs != 1:
+        raise InputError("--jobs is for local cores, and --scheduler for a cluster. Keep one.")
+    if jobs != -1:
+        whole_number("--jobs", jobs, high=1024)
+    base = options.comparison_from(
+        env, settings, agents, more_agents, episodes, seed, snapshots, config
+    )
+    plan = Sweep(base, grid)
+    folder = SweepFolder(out or plan.default_folder(), plan)
+    waiting = {index: cell for index, cell in enumerate(plan.cells) if folder.load(index) is None}
+
+    failures = []
+    with ExitStack() as stack:
+        if scheduler is None or not waiting:
+            outcomes = run_locally(waiting, jobs)
+        else:
+            outcomes = run_on_cluster(waiting, stack.enter_context(cluster_client(scheduler)))
+        folder.begin()
+        advance = stack.enter_context(progress_bar("Sweeping", len(waiting)))
+        for index, outcome in outcomes:
+            if isinstance(outcome, str):
+                failures.append(f"\n  {plan.describe(index)}: {outcome}")
+            else:
+                folder.save(index, outcome)
+            advance(1)
+
+    total = len(plan.cells)
+    if len(failures) < total:
+        cells = [(point, folder.load(index)) for index, point in enumerate(plan.points)]
+        write_sweep(folder.path, plan.vary, cells)
+        print(f"{total} cells, of which {total - len(waiting)} were already done.")
+        print(f"Wrote {', '.join(SWEEP_FILES)} in {folder.path}")
+    if failures:
+        raise InputError(
+            f"{len(failures)} of {total} cells failed. The others are kept, and the same command "
+            f"tries these again:{''.join(failures)}"
+        )

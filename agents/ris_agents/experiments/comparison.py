@@ -1,0 +1,106 @@
+"""One comparison: its config, and the run."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from ris_agents.env_config import EnvConfig, import_object, library_versions
+from ris_agents.experiments.results import RESULTS_FORMAT, summarise
+from ris_agents.experiments.snapshots import read_snapshots
+from ris_agents.registry import NAMES, make
+from ris_gym import InputError, evaluate
+from ris_gym.checks import whole_number
+from ris_gym.evaluation import count_episodes, episode_length, named_agents
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """None leaves the agents, or the number of episodes, to `checked`."""
+
+    env: EnvConfig
+    agents: tuple[str, ...] | None = None
+    episodes: int | None = None
+    seed: int = 0
+    snapshots: str | None = None
+
+    def checked(self) -> "Comparison":
+        """Refuse all that can be refused before the run, and fill in what was left open."""
+        whole_number("seed", self.seed, low=0)
+        env, snapshots = self.env, None
+        if self.snapshots is not None:
+            if env.settings.get("trace") or env.settings.get("channel"):
+                raise InputError("--snapshots goes with the paper's model, not a trace or channel.")
+            snapshots, sizes, _ = read_snapshots(env.locate(self.snapshots))
+            for name, size in sizes.items():
+                if env.settings.get(name, size) != size:
+                    raise InputError(
+                        f"{name} is {env.settings[name]}, but the snapshots in {self.snapshots} "
+                        f"have {size}. Drop {name}."
+                    )
+            env = replace(env, settings=env.settings | sizes)
+        env = env.resolved()
+        sees_channel = env.settings["observation"] == "channel"
+        suitable = ("random", "ssca", "smm") if sees_channel else ("random", "beam-bandit")
+        episodes = count_episodes(self.episodes, snapshots)
+        checked = replace(self, env=env, agents=self.agents or suitable, episodes=episodes)
+        episode_length(checked._build()[0])
+        return checked
+
+    @property
+    def decisions(self) -> int:
+        return len(self.agents or ()) * (self.episodes or 0) * int(self.env.settings["horizon"])
+
+    def as_dict(self) -> dict[str, Any]:
+        own = {"agents": list(self.agents or ()), "episodes": self.episodes, "seed": self.seed}
+        return {"env": self.env.env_id, **own, "snapshots": self.snapshots} | self.env.settings
+
+    def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
+        """The content of results.json, for a checked comparison."""
+        env, agents = self._build()
+        snapshots = self.snapshots and read_snapshots(self.env.locate(self.snapshots)).snapshots
+        # One thread gives the same sums in the same order, however many jobs run.
+        with threadpool_limits(1):
+            evaluation = evaluate(
+                agents,
+                env,
+                episodes=self.episodes,
+                seed=self.seed,
+                snapshots=snapshots or None,
+                progress=progress,
+            )
+        is_learned = any(name == "ppo" or self.is_folder(name) for name in agents)
+        return {
+            "format": RESULTS_FORMAT,
+            "config": self.as_dict(),
+            "versions": library_versions(*("torch", "stable-baselines3") * is_learned),
+            "agents": summarise(evaluation),
+        }
+
+    def is_folder(self, agent: str) -> bool:
+        return agent not in NAMES and self.env.locate(agent).is_dir()
+
+    def imports_code(self, agent: str) -> bool:
+        is_path = "/" in agent or "\\" in agent
+        return ":" in agent and not is_path and not self.is_folder(agent)
+
+    def _build(self) -> tuple[Any, dict[str, Any]]:
+        env = self.env.make()
+        return env, named_agents({name: self._agent(name, env) for name in self.agents or ()})
+
+    def _agent(self, name: str, env: Any) -> Any:
+        if not self.imports_code(name):
+            source = str(self.env.locate(name).absolute()) if self.is_folder(name) else name
+            return make(source, env, seed=self.seed)
+        build = import_object(name, self.env.base)
+        parameters = inspect.signature(build).parameters
+        seed = {"seed": self.seed} if "seed" in parameters else {}
+        required = [p for p in parameters.values() if p.default is p.empty and p.name != "seed"]
+        required = [p for p in required if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+        if len(required) > 1:
+            raise InputError(f"{name} must take no argument, or the env; it may take seed too.")
+        if "env" in parameters:
+            return build(env=env, **seed)
+        return build(env, **seed) if required else build(**seed)

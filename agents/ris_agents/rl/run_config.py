@@ -1,0 +1,90 @@
+"""What a training run was asked to do, and its file run.json."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ris_agents.env_config import EnvConfig, library_versions, stored_env_config
+from ris_agents.registry import check_observes_enough
+from ris_gym.checks import choice, whole_number
+from ris_gym.errors import InputError
+from ris_gym.files import read_versioned_json, write_json
+from ris_gym.layout import Layout
+
+RUN_FORMAT = 1
+RUN_FILE = "run.json"
+WEIGHTS_FILE = "weights.safetensors"
+CHECKPOINT_FILE = "checkpoint.safetensors"
+ALGORITHMS = ("ppo", "sac", "td3", "ddpg")
+POLICIES = ("mlp", "shared")
+MAX_SEED = 2**32 - 1
+_OWN_KEYS = ("algo", "policy", "steps", "seed")
+_SPACE_KEYS = (
+    "num_surfaces",
+    "num_elements",
+    "num_antennas",
+    "direct_link",
+    "phase_bits",
+    "observes_channel",
+)
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    env: EnvConfig
+    algo: str
+    policy: str
+    steps: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        choice("algo", self.algo, ALGORITHMS)
+        choice("policy", self.policy, POLICIES)
+        whole_number("steps", self.steps, low=0)
+        whole_number("seed", self.seed, low=0, high=MAX_SEED)
+        if self.policy == "shared" and self.algo != "ppo":
+            raise InputError(
+                f"The shared policy trains with ppo only, not {self.algo}. Use --algo ppo, or "
+                "--policy mlp."
+            )
+
+    def check_suits(self, layout: Layout) -> None:
+        check_observes_enough("The shared policy", layout, self.policy == "shared")
+        if self.algo != "ppo" and layout.phase_bits is not None:
+            raise InputError(f"{self.algo} needs continuous actions. With phase_bits, use ppo.")
+
+    def as_dict(self) -> dict[str, Any]:
+        own = {key: getattr(self, key) for key in _OWN_KEYS}
+        return own | {"env": self.env.env_id} | self.env.settings
+
+
+def spaces_of(layout: Layout) -> dict[str, Any]:
+    return {key: getattr(layout, key) for key in _SPACE_KEYS}
+
+
+def write_run(folder: Path, config: RunConfig, layout: Layout) -> None:
+    content = {
+        "format": RUN_FORMAT,
+        "config": config.as_dict(),
+        "spaces": spaces_of(layout),
+        "versions": library_versions("torch", "stable-baselines3"),
+    }
+    write_json(folder / RUN_FILE, content)
+
+
+def read_run(folder: Path) -> tuple[RunConfig, dict[str, Any]]:
+    """A run's config, and the spaces that it was trained for."""
+    path = folder / RUN_FILE
+    if not path.is_file():
+        raise InputError(f"{folder} is no training run: it has no {RUN_FILE}.")
+    content = read_versioned_json(path, RUN_FORMAT)
+    for section, keys in (("config", _OWN_KEYS), ("spaces", _SPACE_KEYS)):
+        for key in keys:
+            if not isinstance(content.get(section), dict) or key not in content[section]:
+                raise InputError(f'{path} is damaged: its "{section}" lacks "{key}".')
+    stored = content["config"]
+    env = stored_env_config(path, stored, *_OWN_KEYS)
+    try:
+        return RunConfig(env, *(stored[key] for key in _OWN_KEYS)), content["spaces"]
+    except InputError as error:
+        raise InputError(f"{path} is damaged: {error}") from None
