@@ -73,3 +73,11 @@ def track_principal(covariance: np.ndarray, previous: np.ndarray, nudge: np.ndar
     for _ in range(2):
         vector = unit_norm((covariance @ vector[..., None])[..., 0])
     return vector
+
+
+def toeplitz_gram(channel: np.ndarray) -> np.ndarray:
+    """HHᴴ with each diagonal replaced by its mean: [..., N, M] → [..., N, N]."""
+    size = channel.shape[-2]
+    spectrum = power(np.fft.fft(channel, 2 * size, axis=-2)).sum(-1)
+    lags = np.subtract.outer(np.arange(size), np.arange(size))
+    return np.fft.ifft(spectrum)[..., lags] / (size - np.abs(lags)).astype(np.float32)

@@ -38,7 +38,8 @@ class Picture:
             squeeze=False, sharey=True
         )[0]
         self._beam_lines = [self._beam_panel(surface) for surface in range(shown)]
-        self._phase_axes, self._rate_axes = bottom.subgridspec(1, 2, wspace=0.25).subplots()
+        halves = bottom.subgridspec(1, 2, wspace=0.25)
+        self._phase_axes, self._rate_axes = (self._figure.add_subplot(halves[i]) for i in (0, 1))
         self._phase_dots = self._phase_panel()
         (self._rate_line,) = self._rate_axes.plot([], [], color="0.65", linewidth=0.8, label="slot")
         (self._mean_line,) = self._rate_axes.plot([], [], color="black", label="mean")

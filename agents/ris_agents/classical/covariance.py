@@ -11,7 +11,7 @@ from ris_agents.linalg import (
     divide,
     hermitian,
     normalise,
-    power,
+    toeplitz_gram,
     track_principal,
 )
 from ris_gym.checks import fits_in_memory, whole_number
@@ -39,14 +39,6 @@ TRACKERS = (
 # default keeps a lucky streak from winning.
 SCORE_DISCOUNT = 0.99
 REQUIRED_LEAD = 5.0
-
-
-def toeplitz_gram(channel: np.ndarray) -> np.ndarray:
-    """HHᴴ with each diagonal replaced by its mean: [..., N, M] → [..., N, N]."""
-    size = channel.shape[-2]
-    spectrum = power(np.fft.fft(channel, 2 * size, axis=-2)).sum(-1)
-    lags = np.subtract.outer(np.arange(size), np.arange(size))
-    return np.fft.ifft(spectrum)[..., lags] / (size - np.abs(lags)).astype(np.float32)
 
 
 class Covariance(OnlineAgent):

@@ -10,9 +10,9 @@ from ris_agents.linalg import (
     by_surface,
     divide,
     gram_product,
-    hermitian,
     normalise,
     power,
+    toeplitz_gram,
     track_principal,
     unit_modulus,
 )
@@ -51,9 +51,10 @@ def observe(layout: Layout, memory: State, revealed: np.ndarray) -> tuple[np.nda
     """Take in a slot H [batch, rows, M]. Return features [batch, K·N, NUM_FEATURES] and memory.
 
     Seven directions in which θ could turn: running sums of HHᴴθ over three time scales, and, over
-    two, each surface's sample covariance R applied to θ and the leading eigenvector of R. Each is
-    rotated into the element's own phase, scaled to unit RMS, and given as its real part, imaginary
-    part and angle/π. Then come θᴴRθ as a share of its eigenvalue bound, and 1/√slots.
+    two, Rθ and Rv. R is the surface's sample covariance with its diagonals averaged, and v has the
+    phases of its leading eigenvector. Each direction is rotated into the element's own phase,
+    scaled to unit RMS, and given as its real part, imaginary part and angle/π. Then come the
+    relative lead of vᴴRv over θᴴRθ, at both time scales, and 1/√slots.
     """
     channel, scale, rescale = normalise(revealed, memory["scale"])
     batch, slots = len(channel), memory["slots"] + 1
@@ -64,19 +65,19 @@ def observe(layout: Layout, memory: State, revealed: np.ndarray) -> tuple[np.nda
     surfaces = by_surface(layout, channel)[:, :, None]  # [batch, K, 1, N, M]
     theta = by_surface(layout, all_rows)[:, :, None]
     decay = (rescale[:, None] * COVARIANCE_FORGETTING)[:, None, :, None, None]
-    covariances = decay * memory["covariances"] + surfaces @ hermitian(surfaces)
+    covariances = decay * memory["covariances"] + toeplitz_gram(surfaces)
     principals = track_principal(covariances, memory["principals"], surfaces[..., 0])
     # An eigenvector has no phase of its own. Take the one nearest to θ.
     rival = unit_modulus(principals * np.vecdot(principals, theta)[..., None])
     own_product, rival_product = ((covariances @ v[..., None])[..., 0] for v in (theta, rival))
     own, other = np.abs(np.vecdot(theta, own_product)), np.abs(np.vecdot(rival, rival_product))
-    shares = divide(other - own, other + own)
+    leads = divide(other - own, other + own)
 
     surface_averages = averages.reshape(batch, -1, *surfaces.shape[1:4:2]).swapaxes(1, 2)
     directions = np.concatenate([surface_averages, own_product, rival_product], 2) * theta.conj()
     directions = divide(directions, np.sqrt(power(directions).mean(-1, keepdims=True)))
     columns = [directions.real, directions.imag, np.angle(directions) / np.pi]
-    columns += [shares[..., None], slots[:, None, None, None] ** -0.5]
+    columns += [leads[..., None], slots[:, None, None, None] ** -0.5]
     features = np.concatenate([_for_each_element(layout, column) for column in columns], axis=-1)
 
     learnt = {"averages": averages, "covariances": covariances, "principals": principals}
