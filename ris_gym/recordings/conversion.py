@@ -11,7 +11,7 @@ import numpy as np
 from ris_gym.channels.trace import PART_AXES, write_trace
 from ris_gym.checks import number
 from ris_gym.errors import InputError
-from ris_gym.files import check_writable
+from ris_gym.files import check_writable, folder_for
 from ris_gym.npz import MAX_EXPANDED_BYTES
 from ris_gym.recordings.link import Link
 from ris_gym.recordings.notation import AXIS_NAMES
@@ -72,8 +72,8 @@ def convert(
         "ready_to_multiply": bool(ready_to_multiply),
         "last_row_direct": bool(last_row_direct),
     }
-    path.parent.mkdir(parents=True, exist_ok=True)
-    write_trace(path, _split_last_row(links["cascade"]) if last_row_direct else parts, source)
+    with folder_for(path):
+        write_trace(path, _split_last_row(links["cascade"]) if last_row_direct else parts, source)
 
 
 def _check_fit(first: Link, second: Link, axes: list[str]) -> None:

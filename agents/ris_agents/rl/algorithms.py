@@ -15,7 +15,7 @@ from ris_agents.rl.vec_env import SB3VecEnv
 
 CLASSES: dict[str, Any] = {"ppo": PPO, "sac": SAC, "td3": TD3, "ddpg": DDPG}
 OFF_POLICY_NETWORK = [128, 128]
-WARM_UP_STEPS = 1000
+WARM_UP_STEPS = 3200
 REPLAY_BYTES = 2**30
 
 
@@ -29,7 +29,7 @@ def build_model(config: RunConfig) -> Any:
     is_shared = config.policy == "shared"
     env = SB3VecEnv(
         config.env.env_id,
-        num_envs=32 if config.algo == "ppo" else 4,
+        num_envs=32,
         element_features=is_shared,
         **config.env.arguments(),
     )
@@ -50,7 +50,7 @@ def build_model(config: RunConfig) -> Any:
     common["gamma"] = 0.0 if env.get_attr("layout")[0].observes_channel else 0.9
     common["policy_kwargs"] = policy_arguments(config.algo)
     if config.algo == "ppo":
-        return PPO("MlpPolicy", n_steps=100, batch_size=200, **common)
+        return PPO("MlpPolicy", n_steps=100, batch_size=200, n_epochs=6, **common)
     observation_size, action_size = (
         int(np.prod(space.shape or ())) for space in (env.observation_space, env.action_space)
     )
@@ -60,6 +60,6 @@ def build_model(config: RunConfig) -> Any:
         "MlpPolicy",
         buffer_size=max(100, min(200_000, REPLAY_BYTES // (8 * observation_size))),
         learning_starts=WARM_UP_STEPS,
-        learning_rate=3e-4,
+        learning_rate=1e-3,
         **common,
     )

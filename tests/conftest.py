@@ -1,0 +1,31 @@
+import sys
+import warnings
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import settings
+
+from ris_agents.cli import main
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch, capsys):
+    """Runs ris-gym in this process, in an empty folder. A traceback fails the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(*arguments, ok=True):
+        words = [word for a in arguments for word in (a.split() if type(a) is str else [str(a)])]
+        with warnings.catch_warnings(), pytest.raises(SystemExit) as stop:
+            main(words)
+        out, err = capsys.readouterr()
+        assert (stop.value.code == 0) == ok, err
+        return SimpleNamespace(out=out, err=err)
+
+    yield run
+    for name, module in list(sys.modules.items()):
+        if str(vars(module).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]

@@ -1,0 +1,240 @@
+import copy
+import pickle
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import check_env
+
+import ris_gym.engine
+from ris_gym import InputError
+from ris_gym.env import RISEnv
+from ris_gym.settings import SETTINGS
+from support import ALL_IDS, ENV_ID, SNAPSHOT, Rayleigh, episode_channels
+
+ZERO = np.zeros(40, np.float32)
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_gymnasium_checker_passes_without_a_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id), skip_render_check=env_id != ENV_ID)
+
+
+def test_reward_is_the_received_signal_equation_under_mrt(tmp_path):
+    rng = np.random.default_rng(0)
+    surfaces, elements, antennas, power_mw, noise_mw = 2, 3, 4, 10**0.7, 10**-0.2
+    g = rng.normal(size=(2, surfaces, elements, antennas, 2)) @ [1, 1j]
+    h = rng.normal(size=(2, surfaces, elements, 2)) @ [1, 1j]
+    ris_gym.convert(tmp_path / "t.npz", ap_ris=(g, "t,k,n,m"), ris_user=(h, "t,k,n"))
+    env = gym.make(ENV_ID, trace=tmp_path / "t.npz", tx_power_dbm=7, noise_power_dbm=-2)
+    env.reset(seed=0)
+    action = rng.uniform(-1, 1, surfaces * elements)
+    _, reward, _, _, info = env.step(action)
+
+    row = np.zeros(antennas, complex)  # Σ_k h_kᴴ Θ_k G_k, with Θ the conjugate of θ
+    for k in range(surfaces):
+        for n in range(elements):
+            physical = np.exp(-1j * np.pi * action[k * elements + n])
+            row += h[1, k, n].conjugate() * physical * g[1, k, n]
+    beamformer = np.sqrt(power_mw) * row.conj() / np.linalg.norm(row)
+    snr = abs(sum(row[m] * beamformer[m] for m in range(antennas))) ** 2 / noise_mw
+    assert info["snr"] == pytest.approx(snr, rel=1e-5)
+    assert reward == pytest.approx(np.log(1 + snr), rel=1e-5)
+
+
+@pytest.mark.parametrize(("unit", "log"), [("nats", np.log), ("bits", np.log2)])
+def test_reward_follows_from_the_same_steps_observation(unit, log):
+    env = gym.make(ENV_ID, rate_unit=unit)
+    env.reset(seed=1)
+    for action in np.random.default_rng(0).uniform(-1, 1, (20, 40)).astype(np.float32):
+        observation, reward, *_ = env.step(action)
+        channel = (observation[0::2] + 1j * observation[1::2]).reshape(40, 4)
+        snr = np.linalg.norm(np.exp(1j * np.pi * action).conj() @ channel) ** 2
+        assert reward == pytest.approx(log(1 + snr), rel=1e-5)
+
+
+def test_matching_the_latest_observation_does_not_see_the_scored_slot():
+    envs = gym.make_vec(ENV_ID, 200, horizon=20)
+    observations, rewards = envs.reset(seed=0)[0], []
+    for _ in range(20):
+        channel = envs.layout.channel(observations)
+        theta = np.linalg.svd(channel, full_matrices=False)[0][..., :1]
+        for _ in range(10):
+            theta = np.exp(1j * np.angle(channel @ (channel.conj().mT @ theta)))
+        observations, reward, *_ = envs.step(envs.layout.action(np.angle(theta[..., 0])))
+        rewards.append(reward)
+    assert np.mean(rewards) == pytest.approx(5.36, abs=0.08)  # a leak would give 6.91
+
+
+def test_different_actions_meet_the_same_channels():
+    env = gym.make(ENV_ID)
+    expected = episode_channels(env, seed=3)
+    env.reset(seed=3)
+    for slot in expected[1:]:
+        assert np.array_equal(env.layout.channel(env.step(env.action_space.sample())[0]), slot)
+
+
+def test_next_episode_does_not_depend_on_how_far_this_one_went():
+    played, abandoned = gym.make(ENV_ID, horizon=300), gym.make(ENV_ID, horizon=300)
+    episode_channels(played, seed=2)
+    abandoned.reset(seed=2)
+    assert np.array_equal(played.reset()[0], abandoned.reset()[0])
+
+
+@pytest.mark.parametrize("block_slots", [1, 7])
+@pytest.mark.parametrize(
+    "effects",
+    [{}, {"aging": 0.9, "drift_deg": 1, "direct_path_loss_db": 100, "observation_noise_db": -5}],
+)
+def test_stream_is_independent_of_the_block_size(monkeypatch, block_slots, effects):
+    expected = episode_channels(gym.make(ENV_ID, horizon=150, **effects))
+    monkeypatch.setattr(ris_gym.engine, "MAX_BLOCK_SLOTS", block_slots)
+    found = episode_channels(gym.make(ENV_ID, horizon=150, **effects))
+    np.testing.assert_allclose(found, expected, atol=1e-5)
+
+
+@pytest.mark.parametrize("clone", [copy.deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+@pytest.mark.parametrize("effects", [{}, {"aging": 0.5, "drift_deg": 1, "observation_noise_db": 0}])
+def test_a_copy_goes_on_with_the_same_channels(clone, effects):
+    env = gym.make(ENV_ID, horizon=250, **effects)
+    env.reset(seed=0)
+    for _ in range(30):
+        env.step(ZERO)
+    twin = clone(env)
+    for _ in range(220):
+        assert np.array_equal(env.step(ZERO)[0], twin.step(ZERO)[0])
+    assert np.array_equal(env.reset()[0], twin.reset()[0])
+
+
+def test_episode_ends_by_truncation_and_steps_outside_it_raise():
+    env = gym.make(ENV_ID, horizon=3)
+    with pytest.raises(ResetNeeded):
+        env.step(ZERO)
+    env.reset(seed=0)
+    assert [env.step(ZERO)[2:4] for _ in range(3)] == [(False, False)] * 2 + [(False, True)]
+    with pytest.raises(ResetNeeded):
+        env.step(ZERO)
+
+
+@pytest.mark.parametrize(
+    "action",
+    [ZERO[:39], ZERO[None], ZERO + np.nan, ZERO + np.inf, ZERO + 1j, "up", None, [[1], [1, 2]]],
+)
+def test_a_bad_action_leaves_the_episode_where_it_was(action):
+    env = gym.make(ENV_ID, horizon=1)
+    expected = episode_channels(env)[1]
+    env.reset(seed=0)
+    with pytest.raises(InputError, match="action"):
+        env.step(action)
+    assert np.array_equal(env.layout.channel(env.step(ZERO)[0]), expected)
+
+
+def test_actions_outside_the_range_wrap():
+    env = gym.make(ENV_ID)
+
+    def reward(action):
+        env.reset(seed=0)
+        return env.step(action)[1]
+
+    action = np.linspace(-1, 1, 40)
+    turns = 2 * np.random.default_rng(0).integers(-(10**6), 10**6, 40)
+    assert reward(action + turns) == pytest.approx(reward(action), rel=1e-5)
+    assert reward(np.full(40, 3e38, np.float32)) == pytest.approx(reward(ZERO))
+
+
+def test_snapshot_seed_fixes_the_statistics_but_not_the_fading():
+    def direction(seed, **settings):
+        env = gym.make(ENV_ID, num_surfaces=1, num_paths=1, rician_factor=np.inf, **settings)
+        slot = episode_channels(env, seed)[0]
+        return slot / slot[0, 0], slot[0, 0]
+
+    (one, gain), (other, other_gain) = direction(1, snapshot_seed=5), direction(2, snapshot_seed=5)
+    np.testing.assert_allclose(one, other, atol=1e-4)
+    assert gain != other_gain
+    assert not np.allclose(direction(1)[0], direction(2)[0], atol=0.1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"num_element": 4}, "Did you mean 'num_elements'"),
+        ({"num_elements": 0}, "num_elements must be at least 1"),
+        ({"num_paths": 2.5}, "num_paths must be a whole number"),
+        ({"horizon": "100"}, "horizon must be a whole number"),
+        ({"num_antennas": True}, "num_antennas must be a whole number"),
+        ({"tx_power_dbm": float("nan")}, "tx_power_dbm must be a number from"),
+        ({"tx_power_dbm": None}, "tx_power_dbm must be a number"),
+        ({"rician_factor": -1}, "rician_factor"),
+        ({"ap_ris_distance_m": 0}, "ap_ris_distance_m"),
+        ({"rate_unit": "bps"}, "rate_unit must be 'nats' or 'bits'"),
+        ({"snapshot_seed": -1}, "snapshot_seed"),
+        ({"aging": 1.5}, "aging"),
+        ({"num_elements": 10**6, "num_surfaces": 100}, "limit is 16,777,216"),
+        ({"tx_power_dbm": 300}, "SNR above 200 dB"),
+        ({"channel": "rayleigh"}, "channel must be a ris_gym.ChannelModel"),
+        ({"channel": Rayleigh}, r"write Rayleigh\(\)"),
+        ({"channel": Rayleigh(), "num_elements": 5}, "the channel has 3"),
+        ({"channel": Rayleigh(), "aging": 0.5}, "aging belongs to the paper's"),
+        ({"slot_range": "0:5"}, "Give trace too"),
+    ],
+)
+def test_bad_settings_are_refused_by_name(settings, message):
+    for make in (gym.make, gym.make_vec):
+        with pytest.raises(InputError, match=message):
+            make(ENV_ID, **settings)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"snapshot": SNAPSHOT | {"aoa": [0.1]}}, r"snapshot\['aoa'\] must have shape"),
+        ({"snapshot": SNAPSHOT | {"aod": [0, np.nan]}}, r"snapshot\['aod'\] must be finite"),
+        ({"snapshot": SNAPSHOT | {"path_powers": -np.ones((2, 5))}}, "not dB"),
+        ({"snapshot": {"aoa": [0, 0]}}, "lacks 'aod'"),
+        ({"snapshots": SNAPSHOT}, "Did you mean 'snapshot'"),
+    ],
+)
+def test_a_bad_snapshot_is_refused_and_the_episode_goes_on(options, message):
+    env = gym.make(ENV_ID)
+    expected = episode_channels(env)[1]
+    env.reset(seed=0)
+    with pytest.raises(InputError, match=message):
+        env.reset(seed=9, options=options)
+    assert np.array_equal(env.layout.channel(env.step(ZERO)[0]), expected)
+
+
+def test_numpy_scalars_work_as_settings_and_seeds():
+    env = gym.make(ENV_ID, num_elements=np.int64(3), tx_power_dbm=np.float32(-5), horizon=1e2)
+    assert [type(env.settings[name]) for name in ("num_elements", "horizon")] == [int, int]
+    plain = gym.make(ENV_ID, num_elements=3)
+    assert np.array_equal(env.reset(seed=np.int64(4))[0], plain.reset(seed=4)[0])
+
+
+def test_the_largest_surfaces_in_use_keep_their_array_gain():
+    size, angle = 50_000, 0.4
+    env = gym.make(ENV_ID, num_surfaces=1, num_elements=size, num_paths=1, rician_factor=np.inf)
+    snapshot = {"aoa": [0], "aod": [0], "path_angles": [[angle]], "path_powers": [[1]]}
+    env.reset(seed=0, options={"snapshot": snapshot})
+    observation, *_, info = env.step(-np.arange(size) * np.sin(angle))
+    one_element = np.linalg.norm(env.layout.channel(observation)[0]) ** 2
+    assert info["snr"] == pytest.approx(size**2 * one_element, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("slots", "message"), [(np.ones((2, 2)), "must return slots of shape"), (np.nan, "not finite")]
+)
+def test_a_faulty_channel_model_is_named(slots, message):
+    class Faulty(Rayleigh):
+        def sample_slots(self, snapshot, state, rng, num_slots):
+            return (slots if np.ndim(slots) else np.full((num_slots, 3, 2), slots)), None
+
+    with pytest.raises(InputError, match=message):
+        gym.make(ENV_ID, channel=Faulty()).reset()
+
+
+def test_the_docstring_specifies_every_setting():
+    assert [name for name in SETTINGS if f"| `{name}` |" not in RISEnv.__doc__] == []

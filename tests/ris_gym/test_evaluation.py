@@ -1,0 +1,110 @@
+import tracemalloc
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from scipy import stats
+
+import ris_gym.evaluation
+from ris_gym import InputError, evaluate
+from ris_gym.evaluation import episode_seed
+from support import ENV_ID, SNAPSHOT
+
+
+class Fixed:
+    def __init__(self, slope=0.0):
+        self.action = slope * np.arange(40)
+        self.starts = []
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        self.starts.append((bool(episode_start.all()), state))
+        return np.tile(self.action, (len(observation), 1)), (state or 0) + 1
+
+
+def loop_rates(env, action, episodes, seed, options=None):
+    rates = np.zeros((episodes, env.unwrapped.settings["horizon"]))
+    for episode, row in enumerate(rates):
+        env.reset(seed=episode_seed(seed, episode), options=options)
+        row[:] = [env.step(action)[1] for _ in row]
+    return rates
+
+
+@pytest.mark.parametrize("batch", [100, 3])
+def test_scores_match_a_plain_loop_and_scipy(monkeypatch, batch):
+    monkeypatch.setattr(ris_gym.evaluation, "MAX_BATCH", batch)
+    env, agents = gym.make(ENV_ID, horizon=10, rate_unit="bits"), {"a": Fixed(), "b": Fixed(0.3)}
+    result = evaluate(agents, env, episodes=7, seed=5)
+    a, b = (loop_rates(env, agent.action, 7, 5) for agent in agents.values())
+
+    def expected(samples):
+        low, high = stats.ttest_1samp(samples, 0).confidence_interval()
+        return [samples.mean(0), low, high]
+
+    np.testing.assert_allclose(result["a"].episode_rates, a.mean(1), rtol=1e-5)
+    np.testing.assert_allclose(result["a"].mean_rate, expected(a.mean(1)), rtol=1e-5)
+    np.testing.assert_allclose(result["b"].final_rate, expected(b[:, 8:].mean(1)), rtol=1e-5)
+    np.testing.assert_allclose(result["a"].slot_rates, expected(a), atol=1e-4)
+    np.testing.assert_allclose(result.difference("a", "b"), expected((a - b).mean(1)), atol=1e-4)
+
+
+def test_state_and_episode_start_reach_the_agent():
+    agent = Fixed()
+    evaluate(agent, gym.make(ENV_ID, horizon=3), episodes=2)
+    assert agent.starts == [(True, None), (False, 1), (False, 2)]
+
+
+@pytest.mark.parametrize("power", [-30, -5])
+def test_power_gain_is_the_power_that_closes_the_gap(power):
+    def run(power):
+        env = gym.make(ENV_ID, tx_power_dbm=power)
+        return evaluate({"a": Fixed(), "b": Fixed(0.3)}, env, snapshots=[SNAPSHOT] * 5)
+
+    result = run(power)
+    raised = run(power + result.power_gain_db("a", "b"))
+    assert raised["b"].mean_rate.mean == pytest.approx(result["a"].mean_rate.mean, rel=2e-3)
+
+
+def test_seeds_share_no_episode():
+    env = gym.make(ENV_ID, horizon=2)
+    rates = [evaluate(Fixed(), env, episodes=50, seed=s)["agent"].episode_rates for s in range(3)]
+    assert len(np.unique(rates)) == 150
+
+
+def test_wrappers_apply_but_the_true_rate_is_scored():
+    env = gym.make(ENV_ID, horizon=9, max_episode_steps=4)
+    wrapped = gym.wrappers.TransformReward(env, lambda reward: -1.0)
+    result = evaluate(Fixed(), wrapped, snapshots=[SNAPSHOT] * 3)["agent"]
+    expected = loop_rates(gym.make(ENV_ID, horizon=4), np.zeros(40), 3, 0, {"snapshot": SNAPSHOT})
+    np.testing.assert_allclose(result.episode_rates, expected.mean(1), rtol=1e-5)
+
+
+def test_a_vector_envs_step_limit_applies():
+    result = evaluate(Fixed(), gym.make_vec(ENV_ID, 2, max_episode_steps=4), episodes=3)
+    assert len(result["agent"].slot_rates.mean) == 4
+
+
+def test_memory_grows_only_by_the_stored_rates():
+    def peak(episodes):
+        tracemalloc.start()
+        evaluate(Fixed(), gym.make(ENV_ID, horizon=5), episodes=episodes)
+        _, peak = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return peak
+
+    peak(2)
+    assert peak(2000) - peak(200) < 200_000
+
+
+def test_refuses_what_it_cannot_run():
+    class Unbatched:
+        def predict(self, observation, **_):
+            return np.zeros(40), None
+
+    with pytest.raises(InputError, match="has no predict method"):
+        evaluate({"smm": "smm"})
+    with pytest.raises(InputError, match="Agent 'mine', given a batch of 2"):
+        evaluate({"mine": Unbatched()}, episodes=2)
+    with pytest.raises(InputError, match="Expected a ris-gym env"):
+        evaluate(Fixed(), "Pendulum-v1")
+    with pytest.raises(InputError, match="each of the 1 snapshots"):
+        evaluate(Fixed(), episodes=5, snapshots=[SNAPSHOT])

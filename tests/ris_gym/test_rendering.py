@@ -1,0 +1,80 @@
+import pickle
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+import ris_gym
+from ris_gym.rendering.beams import DIRECTIONS, beams_of
+from support import ENV_ID, SNAPSHOT, UNIT_BUDGET, Rayleigh, episode_channels, run_python
+
+
+def test_pattern_peaks_on_the_path_that_the_phases_serve():
+    env = gym.make(ENV_ID)
+    observation, _ = env.reset(seed=0, options={"snapshot": SNAPSHOT})
+    served = np.array(SNAPSHOT["path_angles"])[:, 2]
+    phases = np.pi * np.outer(np.sin(SNAPSHOT["aoa"]) - np.sin(served), np.arange(20)).ravel()
+    beams = beams_of(env._engine.scenario, env._engine.next_snapshot(0), phases, observation, 2)
+    np.testing.assert_allclose(beams.patterns.max(1), 1, atol=1e-3)
+    np.testing.assert_allclose(
+        DIRECTIONS[beams.patterns.argmax(1)], beams.paths[0][:, 2], atol=3e-3
+    )
+
+
+def test_on_a_trace_the_slots_spectrum_peaks_where_matched_phases_do(tmp_path):
+    phases = 0.9 * np.arange(16)
+    ris_gym.convert(tmp_path / "t.npz", cascade=(np.exp(1j * phases), "n"))
+    env = gym.make(ENV_ID, trace=tmp_path / "t.npz", render_mode="rgb_array", **UNIT_BUDGET)
+    observation, _ = env.reset(seed=0)
+    beams = beams_of(env._engine.scenario, env._engine.next_snapshot(0), phases, observation, 1)
+    assert beams.paths is None
+    assert beams.spectra.argmax() == beams.patterns.argmax()
+    assert env.render().std() > 0
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"drift_deg": 1, "num_surfaces": 6}, {"channel": Rayleigh(), "observation": "reward"}],
+)
+def test_frames_change_and_leave_the_stream_alone(settings):
+    plain, drawn = (
+        gym.make(ENV_ID, horizon=2, render_mode=mode, **settings) for mode in (None, "rgb_array")
+    )
+    plain.reset(seed=0), drawn.reset(seed=0)
+    frames = [drawn.render()]
+    for _ in range(2):
+        action = plain.action_space.sample()
+        assert np.array_equal(plain.step(action)[0], drawn.step(action)[0])
+        frames.append(drawn.render())
+    assert (frames[0].shape, frames[0].dtype) == ((480, 800, 3), np.uint8)
+    assert not np.array_equal(frames[1], frames[2])
+    assert np.array_equal(pickle.loads(pickle.dumps(drawn)).render(), frames[2])
+    assert np.array_equal(plain.reset()[0], drawn.reset()[0])
+
+
+def test_a_sub_env_draws_the_frame_of_the_single_env():
+    envs, env = (
+        gym.make_vec(ENV_ID, 2, render_mode="rgb_array"),
+        gym.make(ENV_ID, render_mode="rgb_array"),
+    )
+    envs.reset(seed=0), env.reset(seed=1)
+    envs.step(np.zeros((2, 40))), env.step(np.zeros(40))
+    assert np.mean(envs.render()[1] != env.render()) < 1e-3
+
+
+def test_human_mode_works_without_a_screen(monkeypatch):
+    monkeypatch.delenv("DISPLAY", raising=False)
+    env = gym.make(ENV_ID, horizon=1, render_mode="human")
+    assert np.array_equal(episode_channels(env), episode_channels(gym.make(ENV_ID, horizon=1)))
+    assert env.render() is None
+    env.close()
+
+
+def test_nothing_heavy_loads_until_a_frame_is_drawn():
+    code = (
+        "import sys, gymnasium as gym\n"
+        "env = gym.make('ris_gym:RISStatCSI-v0', render_mode='rgb_array')\n"
+        "env.reset(); env.step(env.action_space.sample())\n"
+        "print({'matplotlib', 'scipy', 'torch', 'h5py', 'ris_agents'} & set(sys.modules))"
+    )
+    assert run_python("-c", code).strip() == "set()"
