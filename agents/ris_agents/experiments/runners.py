@@ -1,5 +1,6 @@
 """Run comparisons here, on local cores or on a Dask cluster, and yield each as it ends."""
 
+import asyncio
 import logging
 import warnings
 from collections.abc import Iterator, Mapping
@@ -52,14 +53,22 @@ def run_locally(cells: Mapping[int, Comparison], jobs: int) -> Iterator[Outcome]
 @contextmanager
 def cluster_client(address: str) -> Iterator[Any]:
     require_extra("--scheduler", "cluster", "distributed")
-    from distributed import Client
+    from distributed import Client, Security, rpc
+
+    async def greet() -> None:
+        security = Security().get_connection_args("client")
+        async with rpc(address, connection_args=security) as scheduler:
+            await scheduler.identity()
 
     logging.getLogger("distributed").setLevel(logging.CRITICAL)  # its errors come with tracebacks
     try:
+        # Client's own timeout leaves out the handshake, so a silent server would hang it.
+        asyncio.run(asyncio.wait_for(greet(), CONNECT_SECONDS))
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, TypeError) as error:
+        reason = str(error) or f"no reply in {CONNECT_SECONDS} s"
         raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one with `dask scheduler`, "
+            f"No Dask scheduler answers at {address} ({reason}). Start one with `dask scheduler`, "
             "and give its address as tcp://HOST:PORT."
         ) from None
     with client:

@@ -54,12 +54,15 @@ def build_model(config: RunConfig) -> Any:
     observation_size, action_size = (
         int(np.prod(space.shape or ())) for space in (env.observation_space, env.action_space)
     )
-    if config.algo != "sac":
+    if config.algo == "sac":
+        # On a fixed snapshot this learns faster than the automatic coefficient does.
+        common["ent_coef"] = 0.01
+    else:
         common["action_noise"] = NormalActionNoise(np.zeros(action_size), np.full(action_size, 0.2))
     return CLASSES[config.algo](
         "MlpPolicy",
         buffer_size=max(100, min(200_000, REPLAY_BYTES // (8 * observation_size))),
         learning_starts=WARM_UP_STEPS,
-        learning_rate=1e-3,
+        learning_rate=3e-4,
         **common,
     )

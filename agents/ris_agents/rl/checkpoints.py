@@ -23,8 +23,6 @@ def save_checkpoint(folder: Path, model: Any, curve: list[dict[str, Any]]) -> No
     for owner, optimizer in _optimizers(model).items():
         for index, moments in optimizer.state_dict()["state"].items():
             tensors |= {f"{owner}/{index}/{name}": tensor for name, tensor in moments.items()}
-    if getattr(model, "log_ent_coef", None) is not None:
-        tensors["log_ent_coef"] = model.log_ent_coef
     _write(folder / CHECKPOINT_FILE, tensors, {"steps": model.num_timesteps, "curve": curve})
     _write(folder / WEIGHTS_FILE, weights, {"steps": model.num_timesteps})
 
@@ -40,8 +38,6 @@ def restore_checkpoint(folder: Path, model: Any) -> list[dict[str, Any]]:
             index, name = key.split("/")
             moments.setdefault(int(index), {})[name] = tensor
         optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
-    if "log_ent_coef" in tensors:
-        model.log_ent_coef.data.copy_(tensors["log_ent_coef"])
     model.num_timesteps = notes["steps"]
     return list(notes["curve"])
 
@@ -55,7 +51,6 @@ def _optimizers(model: Any) -> dict[str, torch.optim.Optimizer]:
         "optimizer": getattr(model.policy, "optimizer", None),
         "actor_optimizer": model.actor.optimizer if hasattr(model, "actor") else None,
         "critic_optimizer": model.critic.optimizer if hasattr(model, "critic") else None,
-        "entropy_optimizer": getattr(model, "ent_coef_optimizer", None),
     }
     return {name: optimizer for name, optimizer in found.items() if optimizer is not None}
 

@@ -1,0 +1,106 @@
+"""Speed and memory of the tools around the env, as in docs/speed.md. Run it on idle Linux.
+
+python scripts/benchmark_tools.py [ppo] [sweep] [evaluate] [recording]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+RIS_GYM = [sys.executable, "-m", "ris_agents"]
+MAKE_RECORDINGS = """
+import h5py, numpy as np, scipy.io
+cascade = np.random.default_rng(0).standard_normal((61_036, 8, 256)).view(complex) * 1e-6
+scipy.io.savemat("v5", {"H": cascade.T}, appendmat=False)
+with h5py.File("v7.3", "w", userblock_size=512) as file:
+    file["H"] = cascade.view([("real", "f8"), ("imag", "f8")])
+with open("v7.3", "r+b") as file:
+    file.write(b"MATLAB 7.3 MAT-file")
+with open("npz", "wb") as file:
+    np.savez(file, H=cascade.T)
+scipy.io.savemat("v5-single", {"H": np.tile(cascade.astype("c8"), (2, 1, 1)).T}, appendmat=False)
+"""
+EVALUATE = """
+import sys, time, gymnasium as gym, ris_agents, ris_gym
+env = gym.make("RISStatCSI-v0")
+agent = ris_agents.make("smm", env)
+ris_gym.evaluate(agent, env, episodes=2)
+began = time.perf_counter()
+ris_gym.evaluate(agent, env, episodes=int(sys.argv[1]))
+print(f"{time.perf_counter() - began:.2f} s inside evaluate", file=sys.stderr)
+"""
+
+
+def measure(label: str, command: list[str]) -> float:
+    """Run a command, and print its wall time and its peak resident memory."""
+    began = time.perf_counter()
+    process = subprocess.Popen(command, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(process.pid, 0)
+    seconds = time.perf_counter() - began
+    if status:
+        sys.exit(f"{label} failed")
+    print(f"{label}: {seconds:.1f} s, {usage.ru_maxrss * 1024 / 1e6:,.0f} MB", flush=True)
+    return seconds
+
+
+def ppo() -> None:
+    import torch
+
+    from ris_agents.env_config import EnvConfig
+    from ris_agents.rl.algorithms import build_model
+    from ris_agents.rl.run_config import RunConfig
+
+    torch.set_num_threads(1)
+    model = build_model(RunConfig(EnvConfig("RISStatCSI-v0", {}), "ppo", "mlp", 96_000, seed=0))
+    step, in_env = model.env.step, []
+
+    def timed_step(actions: object) -> object:
+        began = time.perf_counter()
+        outcome = step(actions)
+        in_env.append(time.perf_counter() - began)
+        return outcome
+
+    model.env.step = timed_step
+    began = time.perf_counter()
+    model.learn(96_000)
+    print(f"The env's share of PPO's wall time: {sum(in_env) / (time.perf_counter() - began):.1%}")
+
+
+def sweep() -> None:
+    grid = "sweep --vary tx_power_dbm=-10,-5,0,5 --vary num_paths=1,2,5,10,20 --episodes 3000"
+    one, two = (
+        measure(f"{jobs} job(s)", [*RIS_GYM, *f"{grid} --jobs {jobs} --out {jobs}".split()])
+        for jobs in (1, 2)
+    )
+    print(f"Two jobs are {one / two:.2f} times as fast")
+
+
+def evaluate() -> None:
+    for episodes in ("2000", "20000"):
+        measure(f"{episodes} episodes", [sys.executable, "-c", EVALUATE, episodes])
+
+
+def recording() -> None:
+    subprocess.run([sys.executable, "-c", MAKE_RECORDINGS], check=True)
+    for name in ("v5", "v5-single", "v7.3", "npz"):
+        trace = Path(f"trace-{name}.npz")
+        convert = f"convert --cascade {name}:H[n,m,t] --out {trace}"
+        measure(
+            f"Convert {name}, {Path(name).stat().st_size / 1e9:.2f} GB", RIS_GYM + convert.split()
+        )
+        play = f"compare --set trace={trace} --set horizon=2000 --agents smm --episodes 200"
+        measure("  and play it", RIS_GYM + play.split())
+        trace.unlink()
+
+
+if __name__ == "__main__":
+    # ppo is last: a child's peak memory starts from its parent's, which torch would swell.
+    benchmarks = {"evaluate": evaluate, "recording": recording, "sweep": sweep, "ppo": ppo}
+    for name in sys.argv[1:] or benchmarks:
+        with tempfile.TemporaryDirectory() as folder:
+            os.chdir(folder)
+            benchmarks[name]()
+            os.chdir(Path(folder).parent)

@@ -1,0 +1,34 @@
+import shlex
+from pathlib import Path
+
+import numpy as np
+import scipy.io
+
+from support import complex_normal, read_json
+
+
+def test_from_a_mat_file_to_a_comparison_and_a_sweep(cli):
+    rng = np.random.default_rng(0)
+    g, h = 1e-3 * complex_normal(rng, 8, 2, 30), 1e-3 * complex_normal(rng, 8, 30)
+    scipy.io.savemat("lab.mat", {"G": g, "user": {"h": h}, "note": "text", "bad": [[np.nan, 2]]})
+    listing = cli("inspect lab.mat").out
+    for text in ("[8, 2, 30]", "complex double", "user.h", "not numeric", "1 NaN", "RMS 0.001"):
+        assert text in listing
+
+    command = next(line for line in listing.splitlines() if "--ap-ris" in line)
+    assert "'?' in" in cli(*shlex.split(command)[1:], ok=False).err
+    command = command.replace("[?,?,?]", "[n,m,t]").replace("[?,?]", "[n,t]")
+    assert "30 slot(s), K=1, N=8, M=2" in cli(*shlex.split(command)[1:]).out
+
+    on_trace = "--set trace=trace.npz --episodes 2"
+    cli("compare --out a --set slot_range=20: --agents smm,perfect-csi", on_trace)
+    assert read_json("a/results.json")["config"]["horizon"] == 9
+    cli("compare --config a/results.json")
+    assert "A trace has none" in cli("compare --agents statistical-optimum", on_trace, ok=False).err
+    assert cli("compare --set tx_power_dbm=90", on_trace).err.count("units mistake") == 1
+
+    sweep = f"sweep --vary tx_power_dbm=0,5 --out s {on_trace}"
+    cli(sweep)
+    Path("trace.npz").unlink()
+    cli("convert --cascade lab.mat:G[n,m,t] --out trace.npz")
+    assert "checksum of the input files" in cli(sweep, ok=False).err

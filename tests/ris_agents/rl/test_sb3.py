@@ -1,0 +1,70 @@
+import warnings
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import A2C, SAC
+from stable_baselines3.common.env_checker import check_env
+from stable_baselines3.common.evaluation import evaluate_policy
+from stable_baselines3.common.vec_env import DummyVecEnv, VecMonitor
+
+import ris_agents
+import ris_gym
+from ris_agents.rl import ElementFeatures, SB3VecEnv
+from support import ALL_IDS, ENV_ID, SNAPSHOT
+
+
+@pytest.mark.parametrize("env_id", ALL_IDS)
+def test_sb3_checker_passes_without_a_warning(env_id):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        check_env(gym.make(env_id))
+
+
+@pytest.mark.parametrize(
+    ("env_id", "features"), [(env_id, False) for env_id in ALL_IDS] + [(ENV_ID, True)]
+)
+def test_vec_env_matches_dummy_vec_env_step_for_step(env_id, features):
+    wrap = ElementFeatures if features else lambda env: env
+    ours = SB3VecEnv(env_id, 3, element_features=features, horizon=4)
+    theirs = DummyVecEnv([lambda: wrap(gym.make(env_id, horizon=4))] * 3)
+    assert (ours.observation_space, ours.action_space) == (
+        theirs.observation_space,
+        theirs.action_space,
+    )
+    for env in (ours, theirs):
+        env.seed(5)
+        env.set_options([{}, {"snapshot": SNAPSHOT}, {}])
+    ours.action_space.seed(0)
+    for _ in range(2):
+        np.testing.assert_allclose(ours.reset(), theirs.reset(), atol=1e-4)
+        for _ in range(10):
+            actions = np.array([ours.action_space.sample() for _ in range(3)])
+            (*arrays, infos), (*expected, expected_infos) = ours.step(actions), theirs.step(actions)
+            for found, wanted in zip(arrays, expected, strict=True):
+                assert found.dtype == wanted.dtype
+                np.testing.assert_allclose(found, wanted, atol=1e-4)
+                found[...] = 1  # PPO changes the rewards in place
+            for info, wanted in zip(infos, expected_infos, strict=True):
+                assert info.keys() == wanted.keys()
+                for key in wanted:
+                    np.testing.assert_allclose(info[key], wanted[key], rtol=1e-4, atol=1e-4)
+
+
+def test_evaluate_policy_runs_a_classical_agent_across_episodes():
+    envs = VecMonitor(SB3VecEnv(num_envs=20))
+    envs.seed(0)
+    mean_return, _ = evaluate_policy(ris_agents.make("smm", envs), envs, n_eval_episodes=100)
+    assert mean_return / 100 == pytest.approx(5.73, abs=0.1)
+
+
+@pytest.mark.parametrize(("algorithm", "wrap"), [(A2C, lambda env: env), (SAC, ElementFeatures)])
+def test_any_algorithm_trains_and_is_scored_on_the_true_rate(algorithm, wrap):
+    env = wrap(gym.make(ENV_ID, num_elements=2, horizon=5))
+    model = algorithm("MlpPolicy", env, seed=0, device="cpu").learn(110)
+    score = ris_gym.evaluate(model, env, episodes=1)["agent"]
+    observation, rates = env.reset(seed=ris_gym.evaluation.episode_seed(0, 0))[0], []
+    for _ in range(5):
+        observation, *_, info = env.step(model.predict(observation, deterministic=True)[0])
+        rates.append(np.log1p(info["snr"]))
+    assert score.mean_rate.mean == pytest.approx(np.mean(rates), rel=1e-4)

@@ -1,0 +1,41 @@
+"""Released random streams. If this fails, restore the stream, or register a new id."""
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from ris_gym.evaluation import episode_seed
+from support import ALL_IDS, ENV_ID, STORED, read_json
+
+CASES = {env_id: (env_id, {}) for env_id in ALL_IDS} | {
+    "sizes": (ENV_ID, {"num_surfaces": 3, "num_elements": 5, "num_antennas": 1, "num_paths": 2}),
+    "snapshot_seed": (ENV_ID, {"snapshot_seed": 3, "horizon": 300}),
+    "effects": (
+        ENV_ID,
+        {
+            "direct_path_loss_db": 100,
+            "observation_noise_db": -3,
+            "min_amplitude": 0.2,
+            "aging": 0.5,
+        },
+    ),
+    "trace": (ENV_ID, {"trace": STORED / "trace-format-1.npz", "horizon": 1, "noise_power_dbm": 0}),
+}
+
+
+def fingerprint(env_id, settings):
+    """The end of the first and last observation, and the mean reward, of three episodes."""
+    env, values = gym.make(env_id, **settings), []
+    action = np.arange(env.action_space.shape[0]) % 4 / (1 if env.layout.phase_bits else 5)
+    for seed in (0, None, episode_seed(0, 0)):
+        values += list(env.reset(seed=seed)[0][-2:])
+        steps = [env.step(action) for _ in range(env.settings["horizon"])]
+        values += [*steps[-1][0][-2:], np.mean([step[1] for step in steps])]
+    return [round(float(value), 5) for value in values]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_stream_is_the_released_one(case):
+    expected = read_json(STORED / "golden-stream.json")[case]
+    # Single-precision sines and logarithms differ in their last bits between processors.
+    assert fingerprint(*CASES[case]) == pytest.approx(expected, rel=1e-4, abs=1e-4)
