@@ -33,7 +33,8 @@ def describe(name, value):
     for member in dict.fromkeys([*fields, *vars(value)]):
         if not member.startswith("_"):
             method = vars(value).get(member)
-            yield f"{name}.{member}{signature(method, skip=1) if inspect.isfunction(method) else ''}"
+            parameters = signature(method, skip=1) if inspect.isfunction(method) else ""
+            yield f"{name}.{member}{parameters}"
 
 
 def public_interface():
