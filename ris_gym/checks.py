@@ -1,5 +1,6 @@
 """Checks of single values. Each returns the value as a plain Python type, or names the fault."""
 
+import inspect
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -76,3 +77,13 @@ def fits_in_memory(what: str, num_bytes: float, mend: str) -> None:
 
 def check_seed(seed: Any) -> int | None:
     return None if seed is None else whole_number("seed", seed, low=0)
+
+
+def check_call(name: str, function: Any, form: str, *args: Any, **kwargs: Any) -> None:
+    """Refuse a user's function that would not take these arguments. `form` is the right one."""
+    try:
+        inspect.signature(function).bind(*args, **kwargs)
+    except TypeError as error:
+        raise InputError(f"{name} must have the form {form}: {error}.") from None
+    except ValueError:  # a compiled function may have no signature to read
+        pass

@@ -47,6 +47,7 @@ class Engine:
         self.slot = np.zeros(num_envs, np.int64)  # the latest revealed; 0 is the unscored one
         self._drawn = np.zeros(num_envs, np.int64)
         self._steps_before_refill = 0
+        self.calls = 0  # starts and steps so far
 
     @property
     def has_started(self) -> bool:
@@ -73,6 +74,7 @@ class Engine:
         self._streams[env] = EpisodeStream(self.scenario, rng, snapshot)
         self.slot[env] = self._drawn[env] = self._steps_before_refill = 0
         self._draw_block(env)
+        self.calls += 1
         if self.scenario.layout.observes_channel:
             return self._observed[env, 0].view(np.float32).flatten()
         return np.zeros(observation_size(self.scenario.layout), np.float32)
@@ -82,6 +84,7 @@ class Engine:
         if self._steps_before_refill <= 0:
             self._refill()
         self._steps_before_refill -= 1
+        self.calls += 1
         is_single = isinstance(envs, int)
         self.slot[envs] = slot = (self.slot.item(envs) if is_single else self.slot[envs]) + 1
         position = slot % self._block_slots

@@ -7,7 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from ris_gym.checks import whole_number
+from ris_gym.checks import check_call, whole_number
 from ris_gym.errors import InputError
 from ris_gym.layout import Layout
 from ris_gym.registration import DEFAULT_ID
@@ -40,7 +40,7 @@ def evaluate(
         agents: A dict of agents by name, or one agent, which is then named "agent". An agent is
             anything with Stable-Baselines3's `predict`. It gets batches of observations.
         env: An id, or an env whose settings to use. Episodes run in batches on fresh copies. A
-            wrapped single env is played itself, one episode at a time, so its wrappers apply.
+            wrapped or subclassed single env is played itself, one episode at a time.
         episodes: 100 by default, or one for each of `snapshots`.
         seed: Different seeds share no episode, with each other or with a training seed below 2⁶⁴.
         snapshots: One snapshot for each episode, as `reset` takes them.
@@ -49,11 +49,11 @@ def evaluate(
     """
     from ris_gym.oracle import Reference
 
-    named = named_agents(agents)
     seed = whole_number("seed", seed, low=0)
     episodes = count_episodes(episodes, snapshots)
     template: Any = gym.make(env) if isinstance(env, str) else env
     layout = layout_of(template)
+    named = named_agents(agents, layout)
     horizon = episode_length(template)
     batch_size, make_batch = _batching(template, layout)
 
@@ -110,6 +110,8 @@ def layout_of(env: Any) -> Layout:
 
 
 def count_episodes(episodes: int | None, snapshots: Sequence[Any] | None) -> int:
+    if snapshots is not None and not isinstance(snapshots, Sequence | np.ndarray):
+        raise InputError("snapshots must be a list, with one snapshot for each episode.")
     if episodes is None:
         episodes = 100 if snapshots is None else len(snapshots)
     episodes = whole_number("episodes", episodes, high=MAX_STORED_RATES)
@@ -121,7 +123,7 @@ def count_episodes(episodes: int | None, snapshots: Sequence[Any] | None) -> int
     return episodes
 
 
-def named_agents(agents: Any) -> dict[str, Any]:
+def named_agents(agents: Any, layout: Layout) -> dict[str, Any]:
     named = dict(agents) if isinstance(agents, Mapping) else {"agent": agents}
     if not named:
         raise InputError("agents is empty. Give at least one.")
@@ -131,6 +133,12 @@ def named_agents(agents: Any) -> dict[str, Any]:
                 f"Agent {name!r} is {agent!r:.80}, which has no predict method. Give one agent, or "
                 "a dict of them by name."
             )
+        form = "predict(self, observation, state=None, episode_start=None, deterministic=False)"
+        keywords = dict.fromkeys(("state", "episode_start", "deterministic"))
+        check_call(f"Agent {name!r}", agent.predict, form, None, **keywords)
+        own = getattr(agent, "layout", None)
+        if isinstance(own, Layout) and own != layout:
+            raise InputError(f"Agent {name!r} was made for {own}, and this env has {layout}.")
     return named
 
 
@@ -148,14 +156,15 @@ def episode_length(env: Any) -> int:
 
 def _batching(env: Any, layout: Layout) -> tuple[int, Callable[[int], Any]]:
     """The largest batch, and a function that makes a vector env of a given size."""
+    from ris_gym.env import RISEnv
     from ris_gym.vector import RISVectorEnv
 
-    if env is env.unwrapped:
+    if type(env) in (RISEnv, RISVectorEnv):
         entries = layout.num_rows * max(layout.num_rows, layout.num_antennas)
         size = max(1, min(MAX_BATCH, BATCH_ENTRIES // entries))
         return size, lambda count: RISVectorEnv(count, **env.settings)
     if isinstance(env, gym.vector.VectorEnv):
-        raise InputError("evaluate cannot copy vector wrappers. Give it a wrapped single env.")
+        raise InputError("evaluate cannot copy an altered vector env. Give it a single env.")
     return 1, lambda _: _BatchOfOne(env)
 
 

@@ -42,13 +42,18 @@ def steering_vector(angles: np.ndarray, size: int) -> np.ndarray:
     return phasor((2 * np.pi * turns).astype(np.float32))
 
 
+def amplitude(physical_phases: np.ndarray, min_amplitude: float) -> np.ndarray:
+    """An element's amplitude at the phase ψ = −∠θ of its reflection."""
+    swing = np.maximum(np.sin(physical_phases - AMPLITUDE_OFFSET) + 1, 0) / 2
+    return (1 - min_amplitude) * swing**AMPLITUDE_EXPONENT + min_amplitude
+
+
 def reflection(half_turns: np.ndarray, min_amplitude: float = 1.0) -> np.ndarray:
     """The reflection coefficients conj(θ) at ∠θ = π·half_turns. Their amplitude may vary."""
     physical_phases = half_turns * _MINUS_PI
     coefficients = phasor(physical_phases)
     if min_amplitude < 1:
-        swing = np.maximum(np.sin(physical_phases - AMPLITUDE_OFFSET) + 1, 0) / 2
-        coefficients *= (1 - min_amplitude) * swing**AMPLITUDE_EXPONENT + min_amplitude
+        coefficients *= amplitude(physical_phases, min_amplitude)
     return coefficients
 
 

@@ -41,9 +41,10 @@ class EpisodeStream:
     def fill(self, channels: np.ndarray, observed: np.ndarray) -> None:
         """Write the next slots [slots, rows, M], and their noisy copies if the env has noise."""
         model = self._scenario.model
-        block, self._state = model.sample_slots(
-            self._snapshot, self._state, self._rng, len(channels)
-        )
+        drawn = model.sample_slots(self._snapshot, self._state, self._rng, len(channels))
+        if not isinstance(drawn, tuple) or len(drawn) != 2:
+            raise InputError("channel: sample_slots must return (slots, state). state may be None.")
+        block, self._state = drawn
         if np.shape(block) != channels.shape:
             raise InputError(
                 f"channel: sample_slots must return slots of shape {channels.shape}, "

@@ -12,6 +12,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from ris_gym.channels.protocol import SIZE_NAMES
+from ris_gym.checks import check_call
 from ris_gym.errors import InputError, unknown_name
 from ris_gym.registration import BENCHMARKS
 from ris_gym.settings import SETTINGS
@@ -38,7 +40,9 @@ class EnvConfig:
         if arguments.get("rician_factor") == "inf":
             arguments["rician_factor"] = math.inf
         if isinstance(arguments.get("channel"), str):
-            arguments["channel"] = import_object(arguments["channel"], self.base)()
+            build = import_object(arguments["channel"], self.base)
+            check_call(arguments["channel"], build, "Class(), with no required argument")
+            arguments["channel"] = build()
         if isinstance(arguments.get("trace"), str):
             arguments["trace"] = str(self.locate(arguments["trace"]))
         return arguments
@@ -65,7 +69,12 @@ class EnvConfig:
             raise needs_consent(f"--env {self.env_id}")
         if "channel" not in settings and self.settings.get("channel") is not None:
             raise needs_consent(f"--set channel={self.settings['channel']}")
-        return replace(self, env_id=env_id or self.env_id, settings=self.settings | dict(settings))
+        kept = dict(self.settings)
+        for source in ("trace", "channel"):
+            if settings.get(source, kept.get(source)) != kept.get(source):
+                # The stored sizes were the old source's, and the new one brings its own.
+                kept = {name: value for name, value in kept.items() if name not in SIZE_NAMES}
+        return replace(self, env_id=env_id or self.env_id, settings=kept | dict(settings))
 
     def _checked_id(self) -> str:
         module, _, name = self.env_id.rpartition(":")

@@ -74,7 +74,7 @@ def make(name: str, env: Any, **parameters: Any) -> Any:
         return AGENTS[key](layout, **parameters)
     if not key or not Path(key).is_dir():
         if Path(key).name != key:
-            raise InputError(f"There is no run folder {key}.")
+            raise InputError(f"There is no run folder {key}. For a class, write module:Class.")
         raise unknown_name("agent", name, NAMES)
     check_parameters(key, RandomPhases, parameters)  # a seed, like every agent, and no more
     return _trained("A training run", Path(key), layout)

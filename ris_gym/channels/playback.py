@@ -32,7 +32,9 @@ class TracePlayback:
         if not self._start < self._stop <= sizes["t"]:
             raise InputError(f"slot_range {slot_range} must lie within the trace's 0:{sizes['t']}.")
         longest = self._stop - self._start - 1 if sizes["t"] > 1 else math.inf
-        self.horizon: int = horizon or max(1, int(min(SETTINGS["horizon"].default, longest)))
+        if not longest:
+            raise InputError(f"slot_range {slot_range} has one slot, and an episode needs two.")
+        self.horizon: int = horizon or int(min(SETTINGS["horizon"].default, longest))
         if self.horizon > longest:
             holder = f"slot_range {slot_range}" if slot_range else "the trace"
             raise InputError(

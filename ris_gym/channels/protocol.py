@@ -4,7 +4,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ris_gym.checks import whole_number
+from ris_gym.checks import check_call, whole_number
 from ris_gym.errors import InputError
 
 SIZE_NAMES = ("num_surfaces", "num_elements", "num_antennas")
@@ -55,4 +55,7 @@ def check_channel_model(name: str, model: Any) -> Any:
         )
     for size in SIZE_NAMES:
         whole_number(f"{name}.{size}", getattr(model, size))
+    check_call(name, model.sample_snapshot, "sample_snapshot(self, rng)", None)
+    form = "sample_slots(self, snapshot, state, rng, num_slots)"
+    check_call(name, model.sample_slots, form, None, None, None, 1)
     return model

@@ -19,7 +19,7 @@ def hdf5_variables(path: Path, from_matlab: bool) -> dict[str, Variable]:
     def add(name: str, node: Any) -> None:
         if not isinstance(node, h5py.Dataset) or name.startswith("#"):
             return
-        shape = node.shape or ()
+        shape = (0,) if node.shape is None else node.shape
         matlab_class = np.asarray(node.attrs.get("MATLAB_class", "")).astype(str).item()
         is_numeric = node.dtype.kind in "fiuc" or _complex_fields(node.dtype) is not None
         # MATLAB keeps text and empty arrays as integers. External data would be another file's.

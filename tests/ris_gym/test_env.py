@@ -238,3 +238,17 @@ def test_a_faulty_channel_model_is_named(slots, message):
 
 def test_the_docstring_specifies_every_setting():
     assert [name for name in SETTINGS if f"| `{name}` |" not in RISEnv.__doc__] == []
+
+
+@pytest.mark.parametrize(
+    ("method", "message"),
+    [
+        (lambda snapshot, rng, count: None, "must have the form sample_slots"),
+        (lambda snapshot, state, rng, count: np.ones((count, 3, 2)), r"return \(slots, state\)"),
+    ],
+)
+def test_a_channel_model_of_the_wrong_form_is_named(method, message):
+    model = Rayleigh()
+    model.sample_slots = method
+    with pytest.raises(InputError, match=message):
+        gym.make(ENV_ID, channel=model).reset()

@@ -1,4 +1,5 @@
 import tracemalloc
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
@@ -7,6 +8,7 @@ from scipy import stats
 
 import ris_gym.evaluation
 from ris_gym import InputError, evaluate
+from ris_gym.env import RISEnv
 from ris_gym.evaluation import episode_seed
 from support import ENV_ID, SNAPSHOT
 
@@ -78,6 +80,14 @@ def test_wrappers_apply_but_the_true_rate_is_scored():
     np.testing.assert_allclose(result.episode_rates, expected.mean(1), rtol=1e-5)
 
 
+def test_a_subclass_is_played_itself():
+    class Silent(RISEnv):
+        def step(self, action):
+            return *super().step(action)[:4], {"snr": 0.0}
+
+    assert evaluate(Fixed(), Silent(horizon=2), episodes=2)["agent"].mean_rate.mean == 0
+
+
 def test_a_vector_envs_step_limit_applies():
     result = evaluate(Fixed(), gym.make_vec(ENV_ID, 2, max_episode_steps=4), episodes=3)
     assert len(result["agent"].slot_rates.mean) == 4
@@ -100,6 +110,10 @@ def test_refuses_what_it_cannot_run():
         def predict(self, observation, **_):
             return np.zeros(40), None
 
+    with pytest.raises(InputError, match=r"must have the form predict\(self, observation, state"):
+        evaluate(SimpleNamespace(predict=lambda observation: None))
+    with pytest.raises(InputError, match="snapshots must be a list"):
+        evaluate(Fixed(), snapshots=SNAPSHOT)
     with pytest.raises(InputError, match="has no predict method"):
         evaluate({"smm": "smm"})
     with pytest.raises(InputError, match="Agent 'mine', given a batch of 2"):

@@ -1,5 +1,6 @@
 """SSCA and SMM on a stored array of channels, with the paper's stopping rule."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -32,6 +33,8 @@ def fit(name: str, channels: Any, *, epsilon: float = 0.01, **parameters: Any) -
     channels = finite_array("channels", channels, allow_complex=True).astype(np.complex128)
     if channels.ndim != 3 or not channels.size:
         raise InputError(f"channels must have shape [samples, K·N, M], not {channels.shape}.")
+    if name == "ssca" and np.vdot(channels, channels).real < 1e-6 * len(channels):
+        warnings.warn("SSCA barely moves at an SNR below -60 dB. Scale by √(P_T/σ²).", stacklevel=2)
     check_parameters(name, algorithm, parameters)
     agent = algorithm(Layout(1, channels.shape[1], channels.shape[2]), **parameters)
 

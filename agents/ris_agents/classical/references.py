@@ -15,6 +15,8 @@ from ris_gym.oracle import Reference
 
 
 class PhaseReference(Reference, ABC):
+    _latest: tuple[Any, Any] = (None, None)
+
     @abstractmethod
     def solve(self, state: Any) -> tuple[np.ndarray, Any]:
         """θ [num_envs, rows] for the next slot, and the new state."""
@@ -27,7 +29,12 @@ class PhaseReference(Reference, ABC):
         deterministic: bool = False,
     ) -> tuple[np.ndarray, Any]:
         batch_shape, layout = np.shape(observation)[:-1], self._engine.scenario.layout
-        if np.prod(batch_shape) != self._engine.num_envs or not self._engine.has_started:
+        # A new observation while our env stood still must have come from another env.
+        moment, seen = self._latest
+        self._latest = (self._engine, self._engine.calls), np.array(observation)
+        is_foreign = moment == self._latest[0] and not np.array_equal(seen, observation)
+        is_ready = np.prod(batch_shape) == self._engine.num_envs and self._engine.has_started
+        if is_foreign or not is_ready:
             raise InputError("A reference plays only the env that it was made for, after a reset.")
         theta, state = self.solve(state)
         return layout.action(surface_phases(layout, np.angle(theta))).reshape(

@@ -1,5 +1,6 @@
 """The options that several commands share, and the comparison that they describe."""
 
+import os
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,7 +18,12 @@ if TYPE_CHECKING:
 
 def option(help: str, metavar: str, default: str | bool = False, *names: str) -> Any:
     """`default` describes what happens without the option, for those whose value is then None."""
-    return typer.Option(*names, help=help, metavar=metavar, show_default=default)
+    return typer.Option(*names, help=help, metavar=metavar, show_default=default, callback=_home)
+
+
+def _home(value: Any) -> Any:
+    """Shells leave the ~ of --out=~/results as it is."""
+    return Path(os.path.expanduser(value)) if isinstance(value, Path) else value  # noqa: PTH111
 
 
 Env = Annotated[str | None, option("The environment.", "ID", DEFAULT_ID)]
@@ -75,6 +81,9 @@ def comparison_from(
     results = read_results(path)
     warn_of_other_versions(path, results["versions"])
     stored = results["config"] | {"agents": tuple(results["config"]["agents"])}
+    if snapshots is not None:  # the new file says how many episodes, surfaces and paths there are
+        stored = {key: v for key, v in stored.items() if key not in ("num_surfaces", "num_paths")}
+        stored["episodes"] = None
     stored_env = stored_env_config(path, stored, *RUN_KEYS)
     if env not in (None, stored_env.env_id):
         raise InputError(

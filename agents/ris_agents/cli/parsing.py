@@ -76,13 +76,19 @@ def _value(key: str, typed: str) -> Any:
     try:
         value = int(text) if re.fullmatch(r"[+-]?\d+", text) else float(text)
     except ValueError:
-        hint = "Write it without a unit."
-        if "," in text:
-            hint = (
-                f"Use a decimal point and no thousands separator, as in {text.replace(',', '.')}."
-            )
-        raise InputError(f"{key} must be a number, not {typed!r}. {hint}") from None
+        raise InputError(f"{key} must be a number, not {typed!r}. {_hint(text)}") from None
     return "inf" if key == "rician_factor" and value == math.inf else value
+
+
+def _hint(text: str) -> str:
+    if "=" in text:
+        return "Repeat the option for each setting."
+    if ":" in text or ";" in text:
+        return "With --vary, list every value, with commas between them."
+    if re.fullmatch(r"[+-]?\d+,\d+", text):
+        whole = f", or {text.replace(',', '')}" if re.search(r",\d{3}$", text) else ""
+        return f"Write it without a comma, as in {text.replace(',', '.')}{whole}."
+    return "Write one number, without a unit or separators."
 
 
 def parse_count(name: str, text: str | None, low: int = 1) -> int | None:

@@ -33,6 +33,8 @@ class Comparison:
         if self.snapshots is not None:
             if env.settings.get("trace") or env.settings.get("channel"):
                 raise InputError("--snapshots goes with the paper's model, not a trace or channel.")
+            if env.settings.get("snapshot_seed") is not None:
+                raise InputError("--snapshots and snapshot_seed both fix the snapshot. Keep one.")
             snapshots, sizes, _ = read_snapshots(env.locate(self.snapshots))
             for name, size in sizes.items():
                 if env.settings.get(name, size) != size:
@@ -88,7 +90,8 @@ class Comparison:
 
     def _build(self) -> tuple[Any, dict[str, Any]]:
         env = self.env.make()
-        return env, named_agents({name: self._agent(name, env) for name in self.agents or ()})
+        agents = {name: self._agent(name, env) for name in self.agents or ()}
+        return env, named_agents(agents, env.unwrapped.layout)
 
     def _agent(self, name: str, env: Any) -> Any:
         if not self.imports_code(name):

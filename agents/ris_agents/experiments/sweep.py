@@ -1,6 +1,7 @@
 """A grid of comparisons, and the folder that lets it go on where it stopped."""
 
 import hashlib
+import inspect
 import itertools
 import math
 import zipfile
@@ -9,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ris_agents.env_config import differences, library_versions
+from ris_agents.env_config import differences, import_object, library_versions
 from ris_agents.experiments.comparison import Comparison
 from ris_agents.experiments.results import read_results, warn_of_other_versions
 from ris_agents.rl.run_config import WEIGHTS_FILE
@@ -103,7 +104,7 @@ class SweepFolder:
 
 
 def _checksum(cells: Sequence[Comparison]) -> str:
-    """Of the traces, snapshots and weights that the cells read, which may change under one name."""
+    """Of the traces, snapshots, weights and users' modules, which may change under one name."""
     first, parts = cells[0], []
     archives = dict.fromkeys([first.snapshots, *(cell.env.settings["trace"] for cell in cells)])
     for name in filter(None, archives):
@@ -111,6 +112,11 @@ def _checksum(cells: Sequence[Comparison]) -> str:
             parts += [info.CRC.to_bytes(4) for info in archive.infolist()]
     for agent in filter(first.is_folder, first.agents or ()):
         parts.append((first.env.locate(agent) / WEIGHTS_FILE).read_bytes())
+    channels = filter(None, dict.fromkeys(cell.env.settings["channel"] for cell in cells))
+    for spec in [*filter(first.imports_code, first.agents or ()), *channels]:
+        module = inspect.getmodule(import_object(spec, first.env.base))
+        if source := getattr(module, "__file__", None):
+            parts.append(Path(source).read_bytes())
     return _short_digest(parts)
 
 

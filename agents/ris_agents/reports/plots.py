@@ -60,9 +60,9 @@ class Plot:
                 axes.set_xscale("log")
                 axes.minorticks_off()
             if len(values) <= 9:
-                axes.set_xticks(values, [f"{value:.4g}" for value in values])
+                axes.set_xticks(values, [_tick(value) for value in values])
             return list(values)
-        texts = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
+        texts = [_tick(value) for value in values]
         rotation = 20 if sum(map(len, texts)) > 40 else 0
         axes.set_xticks(range(len(values)), texts, parse_math=False, rotation=rotation)
         return list(range(len(values)))
@@ -124,6 +124,10 @@ class Plot:
             for path in paths:
                 with atomic_file(path) as file:
                     self.figure.savefig(file, format=path.suffix[1:], dpi=200)
+
+
+def _tick(value: Any) -> str:
+    return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
 def rate_label(what: str, unit: str) -> str:

@@ -53,9 +53,7 @@ def _latex(keys: list[str], cells: Sequence[Cell], sample: Mapping[str, Any], un
     header = [*keys, *(agent_label(name, entry["reference"]) for name, entry in agents.items())]
     rows = [[latex_text(title) for title in header]]
     for values, results in cells:
-        texts = [
-            f"${v:g}$" if isinstance(v, int | float) else latex_text(v) for v in values.values()
-        ]
+        texts = [f"${v}$" if isinstance(v, int | float) else latex_text(v) for v in values.values()]
         rows.append(texts + [figure(results["agents"][a]) if results else "failed" for a in agents])
     head, *body = (" & ".join(row) + r" \\" for row in rows)
     lines = [

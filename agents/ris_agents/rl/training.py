@@ -62,6 +62,8 @@ def train(
         has_state = resume and any((folder / n).exists() for n in (CHECKPOINT_FILE, WEIGHTS_FILE))
         curve = restore_checkpoint(folder, model) if has_state else []
         done = model.num_timesteps
+        if resume and config.steps < min(done, read_run(folder)[0].steps):
+            raise InputError(f"{folder} has already trained for {done:,} steps. Ask for more.")
         # Runs with different seeds, and the parts of a resumed run, meet different episodes.
         model.set_random_seed((config.seed + done) % (MAX_SEED + 1))
         model.env.seed((config.seed << 32) + done % 2**32)
@@ -83,8 +85,8 @@ def train(
 
 
 def _check_same_run(config: RunConfig, folder: Path) -> None:
-    stored = replace(read_run(folder)[0], steps=config.steps)
-    if mismatch := differences(stored.as_dict(), config.as_dict()):
+    stored = read_run(folder)[0]
+    if mismatch := differences(replace(stored, steps=config.steps).as_dict(), config.as_dict()):
         raise InputError(f"{folder} holds another run: {mismatch}. Only --steps may change.")
 
 

@@ -11,7 +11,7 @@ from ris_agents.base import State, replace_rows
 from ris_agents.registry import check_observes_enough
 from ris_agents.rl import features
 from ris_gym import physics
-from ris_gym.evaluation import layout_of
+from ris_gym.evaluation import attribute_of, layout_of
 from ris_gym.layout import Layout, decode_action
 
 
@@ -29,6 +29,7 @@ class ElementView:
         check_observes_enough("The shared policy", self.layout)
         self.observation_space, self.action_space = element_spaces(self.layout)
         self._relative_reward = relative_reward
+        self._min_amplitude = attribute_of(env, "settings")["min_amplitude"]
         self._memory: State = features.initial_memory(self.layout, batch)
         self._features = np.zeros((batch, *self.observation_space.shape), np.float32)
 
@@ -48,10 +49,17 @@ class ElementView:
         channel = self.layout.channel(np.atleast_2d(observation))
         reward = np.atleast_1d(reward)
         if self._relative_reward:
-            unturned = physics.snr(physics.phasor(-self._memory["phases"]), channel)
-            reward = reward - physics.rate(unturned, self.layout.rate_unit)
+            reward = reward - self._rate(self._memory["phases"], channel)
         self._features, self._memory = features.observe(self.layout, turned, channel)
         return self._features.copy(), reward, *rest
+
+    def _rate(self, phases: np.ndarray, channel: np.ndarray) -> np.ndarray:
+        """What the env's phase shifters would have earned at `phases` on an observed channel."""
+        if self.layout.phase_bits is not None:
+            levels = self.layout.action(phases)
+            phases = np.pi * decode_action(levels, phases.shape, self.layout.phase_bits)
+        coefficients = physics.phasor(-phases) * physics.amplitude(-phases, self._min_amplitude)
+        return physics.rate(physics.snr(coefficients, channel), self.layout.rate_unit)
 
 
 class ElementFeatures(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstructorArgs):
@@ -59,6 +67,7 @@ class ElementFeatures(gym.Wrapper[Any, Any, Any, Any], gym.utils.RecordConstruct
 
     Phases start at 0 in each episode. With `relative_reward`, the reward is the rate less what the
     previous phases would have earned on the same slot, which removes most of the fading's noise.
+    It is judged on the observed slot, so observation noise biases it, whatever the action.
     `info["snr"]` stays the true SNR, and `ris_gym.evaluate` scores that.
     """
 

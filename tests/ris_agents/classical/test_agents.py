@@ -148,3 +148,8 @@ def test_make_refuses_by_name(name, env_id, parameters, message):
 def test_an_observation_of_another_env_is_refused():
     with pytest.raises(InputError, match="has 320 values"):
         ris_agents.make("smm", gym.make(ENV_ID)).predict(np.zeros(640))
+
+
+def test_an_agent_made_for_another_env_is_refused():
+    with pytest.raises(InputError, match="phase_bits=2"):
+        ris_gym.evaluate(ris_agents.make("smm", gym.make("RISStatCSI-2Bit-v0")), ENV_ID)

@@ -65,6 +65,8 @@ def test_the_optimum_needs_true_statistics():
 
 
 def test_a_reference_refuses_observations_of_another_env():
-    agent = ris_agents.make("perfect-csi", gym.make(ENV_ID))
+    own, other = gym.make(ENV_ID), gym.make(ENV_ID)
+    agent = ris_agents.make("perfect-csi", own)
+    agent.predict(own.reset(seed=1)[0])
     with pytest.raises(InputError, match="only the env that it was made for"):
-        agent.predict(gym.make(ENV_ID).reset(seed=0)[0])
+        agent.predict(other.reset(seed=0)[0])

@@ -81,6 +81,15 @@ def test_each_snapshot_runs_one_episode_in_order(cli):
     assert "aod has shape (2, 2)" in cli("compare --snapshots s.npz", ok=False).err
 
 
+def test_new_snapshots_override_what_a_config_implied(cli, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    np.savez("s.npz", **{name: [values] for name, values in SNAPSHOT.items()})
+    cli(QUICK, "--set num_paths=2 --out=~/a")
+    cli("compare --config a --snapshots s.npz --out b")
+    config = read_json("b/results.json")["config"]
+    assert (config["episodes"], config["num_paths"], config["horizon"]) == (1, 5, 5)
+
+
 def test_references_are_marked_and_give_regret(cli):
     printed = cli(QUICK, "--env RISStatCSI-Aging-v0 --agents smm,statistical-optimum --out a").out
     smm, optimum = read_json("a/results.json")["agents"].values()
@@ -109,6 +118,8 @@ def test_what_people_type_works(cli):
     [
         ("--set tx_power=3", "Did you mean 'tx_power_dbm'"),
         ("--set tx_power_dbm=-2,5", "as in -2.5"),
+        ("--set num_elements=1,000", "1.000, or 1000"),
+        ("--set num_elements=8,num_antennas=2", "Repeat the option"),
         ("--set tx_power_dbm=5dBm", "without a unit"),
         ("--set tx_power_dbm=nan", "tx_power_dbm must be a number from"),
         ("--set horizon", "KEY=VALUE"),

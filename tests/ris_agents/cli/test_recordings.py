@@ -31,4 +31,6 @@ def test_from_a_mat_file_to_a_comparison_and_a_sweep(cli):
     cli(sweep)
     Path("trace.npz").unlink()
     cli("convert --cascade lab.mat:G[n,m,t] --out trace.npz")
+    cli("convert --cascade lab.mat:user.h[n,t] --out other.npz")
+    cli("compare --config a/results.json --set trace=other.npz")  # it has another size
     assert "checksum of the input files" in cli(sweep, ok=False).err

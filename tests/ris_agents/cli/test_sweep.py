@@ -126,6 +126,8 @@ def test_a_cell_that_always_kills_its_worker_is_singled_out(cli, expected):
 
 def test_another_sweeps_folder_is_refused(cli, expected):
     assert "seed is 0 there and 1 here" in cli(SWEEP, "--seed 1 --out serial", ok=False).err
+    Path("saboteur.py").write_text(SABOTEUR.replace("zeros", "ones"))
+    assert "checksum of the input files" in cli(SWEEP, "--out serial", ok=False).err
     assert "holds other files" in cli(SWEEP, "--out .", ok=False).err
     assert rates("serial") == expected
 

@@ -101,6 +101,7 @@ def test_resume_goes_on_after_an_interruption(cli, stop):
     before = curve("run")
     assert "add --resume" in cli(*arguments, ok=False).err
     assert "seed is 0 there and 5 here" in cli("train --resume --seed 5 --out run", ok=False).err
+    assert "already trained" in cli("train --resume --steps 100 --out run", ok=False).err
     goal = int(before[-1]["steps"]) + 6400
     cli(f"train --resume --tensorboard --steps {goal} --out run")
     assert curve("run")[: len(before)] == before

@@ -68,3 +68,11 @@ def test_ppo_stays_finite_on_silent_slots_and_a_single_element(tmp_path):
 def test_the_shipped_weights_are_small():
     files = Path(ris_agents.__file__).parent.glob("rl/shipped/*/*")
     assert 0 < sum(file.stat().st_size for file in files) < 200_000
+
+
+@pytest.mark.parametrize("settings", [{"phase_bits": 2}, {"min_amplitude": 0.2}])
+def test_standing_still_earns_nothing_on_imperfect_hardware(settings):
+    env = ElementFeatures(gym.make(ENV_ID, direct_path_loss_db=100, **settings))
+    env.reset(seed=0)
+    env.step(np.linspace(-0.9, 0.8, 40))
+    assert env.step(np.zeros(40))[1] == pytest.approx(0, abs=1e-4)
