@@ -92,7 +92,8 @@ class Engine:
 
         settings, layout = self.scenario.settings, self.scenario.layout
         coefficients = physics.reflection(half_turns, settings["min_amplitude"])
-        snr = np.float64(physics.snr(coefficients, channel))
+        snr = physics.snr(coefficients, channel)
+        snr = np.float64(snr) if is_single else snr.astype(np.float64)
         reward = physics.rate(snr, layout.rate_unit)
 
         if not layout.observes_channel:
