@@ -1,6 +1,6 @@
 """The episode engine behind both the single and the vector env."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -69,15 +69,25 @@ class Engine:
             return check_snapshot(snapshot, model.num_surfaces, model.num_paths)
         return snapshot
 
-    def start(self, env: int, rng: np.random.Generator, snapshot: Any = None) -> np.ndarray:
-        """Begin an episode, and return its first observation."""
-        self._streams[env] = EpisodeStream(self.scenario, rng, snapshot)
-        self.slot[env] = self._drawn[env] = self._steps_before_refill = 0
-        self._draw_block(env)
+    def start(
+        self, envs: list[int], rngs: Sequence[np.random.Generator], snapshots: Sequence[Any]
+    ) -> np.ndarray:
+        """Begin an episode in each of `envs`, and return their first observations."""
+        layout = self.scenario.layout
+        observations = np.zeros((len(envs), observation_size(layout)), np.float32)
+        self._steps_before_refill = 0
         self.calls += 1
-        if self.scenario.layout.observes_channel:
-            return self._observed[env, 0].view(np.float32).flatten()
-        return np.zeros(observation_size(self.scenario.layout), np.float32)
+        # Groups of as many episodes as a block has slots keep the set-up's memory small.
+        for first in range(0, len(envs), self._block_slots):
+            group = slice(first, first + self._block_slots)
+            streams = EpisodeStream.begin(self.scenario, rngs[group], snapshots[group])
+            for row, (env, stream) in enumerate(zip(envs[group], streams, strict=True), first):
+                self._streams[env] = stream
+                self.slot[env] = self._drawn[env] = 0
+                self._draw_block(env)
+                if layout.observes_channel:
+                    observations[row] = self._observed[env, 0].view(np.float32).ravel()
+        return observations
 
     def step(self, envs: Envs, half_turns: np.ndarray) -> tuple[np.ndarray, Any, Any]:
         """Score the phases π·half_turns on the next slot. Return observation, reward and SNR."""

@@ -105,7 +105,7 @@ class RISEnv(gym.Env[np.ndarray, np.ndarray]):
         snapshot = self._engine.pinned_snapshot(options)
         super().reset(seed=check_seed(seed))
         self._steps_left = 0  # in case the channel model raises
-        observation = self._engine.start(0, self.np_random, snapshot)
+        (observation,) = self._engine.start([0], [self.np_random], [snapshot])
         self._steps_left = self._engine.horizon
         if self._viewer is not None:
             self._viewer.record_start(0, observation)

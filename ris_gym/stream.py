@@ -1,12 +1,13 @@
 """One episode's channels, as blocks of slots in the units of an observation."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from ris_gym.channels.gaussian import complex_normal
-from ris_gym.channels.rician import FadingState
+from ris_gym.channels.rician import FadingState, RicianMultipath
 from ris_gym.errors import InputError
 from ris_gym.layout import OBSERVATION_BOUND
 from ris_gym.physics import db_to_power
@@ -67,3 +68,16 @@ class EpisodeStream:
         if isinstance(self._state, FadingState) and self._state.path_angles is not None:
             return self._snapshot._replace(path_angles=self._state.path_angles[position])
         return self._snapshot
+
+    @classmethod
+    def begin(
+        cls, scenario: Scenario, env_rngs: Sequence[np.random.Generator], pinned: Sequence[Any]
+    ) -> list[Self]:
+        """One new episode for each generator. The paper's model sets them up together."""
+        streams = [cls(scenario, *pair) for pair in zip(env_rngs, pinned, strict=True)]
+        if isinstance(scenario.model, RicianMultipath):
+            snapshots, rngs = [s._snapshot for s in streams], [s._rng for s in streams]
+            states = scenario.model.initial_states(snapshots, rngs)
+            for stream, state in zip(streams, states, strict=True):
+                stream._state = state
+        return streams

@@ -78,7 +78,7 @@ class RISVectorEnv(VectorEnv):
         for env in np.flatnonzero(mask).tolist():
             if seeds[env] is not None or env not in self._rngs:
                 self._rngs[env], _ = seeding.np_random(seeds[env])
-            self._start(env, snapshots[env])
+        self._start(mask, snapshots)
         return self._observations.copy(), {}
 
     def step(
@@ -101,8 +101,8 @@ class RISVectorEnv(VectorEnv):
         if self.autoreset_mode is AutoresetMode.SAME_STEP and truncated.any():
             restarting, info = truncated, self._with_final_step(info, truncated)
         truncated = truncated.copy()
-        for env in np.flatnonzero(restarting).tolist():
-            self._start(env)
+        if restarting.any():
+            self._start(restarting, [None] * self.num_envs)
         return self._observations.copy(), rewards, np.zeros(self.num_envs, bool), truncated, info
 
     def render(self) -> Any:
@@ -115,11 +115,14 @@ class RISVectorEnv(VectorEnv):
         if viewer := getattr(self, "_viewer", None):
             viewer.close()
 
-    def _start(self, env: int, snapshot: Any = None) -> None:
-        self._observations[env] = self._engine.start(env, self._rngs[env], snapshot)
-        self._ended[env] = False
+    def _start(self, mask: np.ndarray, snapshots: list[Any]) -> None:
+        envs = np.flatnonzero(mask).tolist()
+        rngs, pinned = [self._rngs[env] for env in envs], [snapshots[env] for env in envs]
+        self._observations[envs] = self._engine.start(envs, rngs, pinned)
+        self._ended[envs] = False
         if self._viewer is not None:
-            self._viewer.record_start(env, self._observations[env])
+            for env in envs:
+                self._viewer.record_start(env, self._observations[env])
 
     def _play(
         self, playing: np.ndarray, half_turns: np.ndarray

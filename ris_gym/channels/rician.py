@@ -1,6 +1,7 @@
 """The paper's channel: a Rician hop to each surface, and L paths from there to the user."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +68,22 @@ class RicianMultipath:
     def sample_snapshot(self, rng: np.random.Generator) -> Snapshot:
         return sample_snapshot(rng, self.num_surfaces, self.num_paths)
 
+    def initial_states(
+        self, snapshots: Sequence[Snapshot], rngs: Sequence[np.random.Generator]
+    ) -> list[FadingState]:
+        """The states that start episodes. For many at once, this costs little more than for one."""
+        batch = Snapshot(*map(np.array, zip(*snapshots, strict=True)))
+        arrival = steering_vector(batch.aoa, self.num_elements)
+        departure = steering_vector(-batch.aod, self.num_antennas)  # conj(a(φ)) = a(−φ)
+        departure *= math.sqrt(1 - self.scattered_share)
+        lines_of_sight = arrival[..., :, None] * departure[..., None, :]
+        paths = self._paths(batch, batch.path_angles)
+        needs_own_rngs = self.drift_deg or self.direct_link
+        return [
+            FadingState(*arrays, *(rng.spawn(2) if needs_own_rngs else ()))
+            for *arrays, rng in zip(lines_of_sight, paths, rngs, strict=True)
+        ]
+
     def sample_slots(
         self,
         snapshot: Snapshot,
@@ -74,7 +91,7 @@ class RicianMultipath:
         rng: np.random.Generator,
         num_slots: int,
     ) -> tuple[np.ndarray, FadingState]:
-        state = state or self._start(snapshot, rng)
+        state = state or self.initial_states([snapshot], [rng])[0]
         num_scattered = state.line_of_sight.size
         fading = complex_normal(rng, num_slots, num_scattered + snapshot.path_powers.size)
         state.last_fading = self._age(fading, state.last_fading)
@@ -112,16 +129,6 @@ class RicianMultipath:
         if self.direct_link:
             covariance[-1, -1] = self.num_antennas * self.direct_gain
         return covariance
-
-    def _start(self, snapshot: Snapshot, rng: np.random.Generator) -> FadingState:
-        arrival = steering_vector(snapshot.aoa, self.num_elements)
-        departure = steering_vector(-snapshot.aod, self.num_antennas)  # conj(a(φ)) = a(−φ)
-        departure *= math.sqrt(1 - self.scattered_share)
-        line_of_sight = arrival[:, :, None] * departure[:, None, :]
-        state = FadingState(line_of_sight, self._paths(snapshot, snapshot.path_angles))
-        if self.drift_deg or self.direct_link:
-            state.drift_rng, state.direct_rng = rng.spawn(2)
-        return state
 
     def _paths(self, snapshot: Snapshot, angles: np.ndarray) -> np.ndarray:
         paths = steering_vector(-angles, self.num_elements)
