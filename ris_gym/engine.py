@@ -10,7 +10,7 @@ from ris_gym.channels.rician import RicianMultipath
 from ris_gym.channels.snapshot import check_snapshot
 from ris_gym.checks import fits_in_memory
 from ris_gym.errors import InputError, unknown_name
-from ris_gym.layout import observation_size, wrap
+from ris_gym.layout import FLOAT32, observation_size, wrap
 from ris_gym.scenario import Scenario
 from ris_gym.stream import EpisodeStream
 
@@ -103,17 +103,16 @@ class Engine:
         settings, layout = self.scenario.settings, self.scenario.layout
         coefficients = physics.reflection(half_turns, settings["min_amplitude"])
         snr = physics.snr(coefficients, channel)
-        snr = np.float64(snr) if is_single else snr.astype(np.float64)
         reward = physics.rate(snr, layout.rate_unit)
 
         if not layout.observes_channel:
-            parts = [wrap(half_turns), reward[..., None]]
+            parts = [wrap(half_turns), np.expand_dims(reward, -1)]
             return np.concatenate(parts, axis=-1, dtype=np.float32), reward, snr
         if self._observed is not self._channels:
             channel = self._observed[envs, position]
         # One env's slot is a view of its block, and callers keep observations.
         flat = channel.flatten() if is_single else channel.reshape(len(channel), -1)
-        return flat.view(np.float32), reward, snr
+        return flat.view(FLOAT32), reward, snr
 
     def next_channels(self) -> np.ndarray:
         """The slots that the next step will score, [num_envs, rows, M]. For references alone."""

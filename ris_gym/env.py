@@ -119,7 +119,7 @@ class RISEnv(gym.Env[np.ndarray, np.ndarray]):
         self._steps_left -= 1
         if self._viewer is not None:
             self._viewer.record_step(0, half_turns, observation, reward)
-        return observation, float(reward), False, not self._steps_left, {"snr": float(snr)}
+        return observation, reward, False, not self._steps_left, {"snr": snr}
 
     def render(self) -> Any:
         if self._viewer is None:

@@ -12,6 +12,7 @@ from ris_gym.errors import InputError
 # One bound for every link budget, so that a model trained at one power loads at another.
 OBSERVATION_BOUND = 1e12
 MAX_RATE = 128.0
+FLOAT32 = np.dtype(np.float32)
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def action_space(layout: Layout) -> spaces.Space[Any]:
 
 def decode_action(action: Any, shape: tuple[int, ...], phase_bits: int | None) -> np.ndarray:
     """Check an action, and return its phases as float32 multiples of π."""
-    is_plain = type(action) is np.ndarray and action.dtype == np.float32 and action.shape == shape
+    is_plain = type(action) is np.ndarray and action.dtype is FLOAT32 and action.shape == shape
     # One product shows that every value is finite, and small enough to need no wrapping.
     if is_plain and phase_bits is None and float(np.vdot(action, action)) <= action.size:
         return action

@@ -14,7 +14,9 @@ NATS_PER_UNIT = {"nats": 1.0, "bits": math.log(2)}
 AMPLITUDE_EXPONENT = 1.6
 AMPLITUDE_OFFSET = 0.43 * math.pi
 
-_MINUS_PI = np.array(-np.pi, np.float32)  # NumPy converts a Python float anew at each use
+# NumPy would convert a Python float or a type anew at each use, which shows in a single step.
+_MINUS_PI = np.array(-np.pi, np.float32)
+_SINGLE, _DOUBLE = np.dtype(np.complex64), np.dtype(np.complex128)
 
 
 def db_to_power(db: float) -> float:
@@ -28,8 +30,7 @@ def path_loss_db(distance_m: float) -> float:
 
 def phasor(phases: np.ndarray) -> np.ndarray:
     """exp(j·phases), in the precision of `phases`. Several times faster than complex `exp`."""
-    result = np.empty(phases.shape, np.complex64 if phases.itemsize == 4 else np.complex128)
-    result.real = np.cos(phases)
+    result = np.cos(phases).astype(_SINGLE if phases.itemsize == 4 else _DOUBLE)
     result.imag = np.sin(phases)
     return result
 
@@ -66,11 +67,11 @@ def snr(coefficients: np.ndarray, channel: np.ndarray) -> Any:
         coefficients = np.concatenate([coefficients, np.ones_like(coefficients[..., :1])], -1)
     if channel.ndim == 2 and coefficients.ndim == 1:  # the same products, at a third of the cost
         effective = coefficients.dot(channel)
-        return np.vdot(effective, effective).real
+        return complex(np.vdot(effective, effective)).real
     effective = (coefficients[..., None, :] @ channel)[..., 0, :]
-    return np.vecdot(effective, effective).real
+    return np.vecdot(effective, effective).real.astype(np.float64)
 
 
 def rate(snr: Any, unit: str = "nats") -> Any:
     """log(1 + SNR) per channel use, in nats or bits."""
-    return np.log1p(snr) / NATS_PER_UNIT[unit]
+    return (math.log1p(snr) if type(snr) is float else np.log1p(snr)) / NATS_PER_UNIT[unit]

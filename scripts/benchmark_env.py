@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 import ris_gym
 
 ENV_ID = "RISStatCSI-v0"
-ROUNDS = 21
+ROUNDS = 41
 
 Workload = Callable[[], float]  # runs once, and returns seconds for each unit of work
 
@@ -54,7 +54,11 @@ def compare(label: str, ours: Workload, theirs: Workload) -> None:
     pairs = [(ours(), theirs()) for _ in range(ROUNDS + 1)][1:]
     ratio = statistics.median(first / second for first, second in pairs)
     first, second = (1e6 * statistics.median(times) for times in zip(*pairs, strict=True))
-    print(f"{label}: {first:,.1f} us against {second:,.1f} us, ratio {ratio:.2f}")
+    fastest = [min(times) for times in zip(*pairs, strict=True)]
+    print(f"{label}: {first:,.1f} us against {second:,.1f} us")
+    print(
+        f"    median ratio {ratio:.2f}; ratio of the fastest rounds {fastest[0] / fastest[1]:.2f}"
+    )
 
 
 def speed() -> None:
