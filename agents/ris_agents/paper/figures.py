@@ -5,7 +5,7 @@ from typing import Any
 
 from ris_agents.paper import published
 from ris_agents.paper.studies import TOTAL_ELEMENTS, Studies
-from ris_agents.reports.output import flat_figures, write_csv
+from ris_agents.reports.output import agent_label, flat_figures, write_csv
 from ris_agents.reports.plots import Plot, rate_label
 
 FINAL_RATE = rate_label("Final rate", "nats")
@@ -32,9 +32,11 @@ def _power(studies: Studies) -> tuple[Plot, Rows]:
     title = "M = 4, K = 2, N = 20"
     if published.INITIAL_PHASES in next(iter(power.values())):
         title += f"; published points moved by +{published.POWER_SHIFT_DB:.2f} dB"
+        plot.panels[0].set_xticks(list(power), [f"{dbm:.2f}" for dbm in power])
         for name, rates in published.RATES.items():
+            label = "published: " + agent_label(name, name == "perfect-csi")
             style = plot.style(name) | {"linestyle": "none", "markersize": 4, "zorder": 3}
-            (plot.legend[f"published: {name}"],) = plot.panels[0].plot(list(power), rates, **style)
+            (plot.legend[label],) = plot.panels[0].plot(list(power), rates, **style)
             for row, rate in zip((row for row in rows if row["agent"] == name), rates, strict=True):
                 row["published_rate"] = rate
     plot.label(0, "Transmit power (dBm)", FINAL_RATE, title)
@@ -61,6 +63,8 @@ def _randomness(studies: Studies) -> tuple[Plot, Rows]:
 def _convergence(studies: Studies) -> tuple[Plot, Rows]:
     plot, entries = Plot(), studies["convergence"][0]
     plot.slots(0, entries)
+    plot.panels[0].set_xscale("log")  # the agents differ most in their first slots
+    plot.panels[0].xaxis.set_major_formatter("{x:g}")
     plot.label(0, "Slot", rate_label("Rate", "nats"), "M = 4, K = 2, N = 20, −5 dBm")
     rows = [
         {"slot": slot, "agent": name, "reference": entry["reference"]}
