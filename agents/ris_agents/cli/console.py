@@ -52,9 +52,10 @@ def say_error(text: str) -> None:
 def progress_bar(description: str, total: int) -> Iterator[Callable[..., None]]:
     """Yields `update(advance=0, **fields)`. The bar is on stderr, and only in a terminal."""
     console = Console(stderr=True)
+    if not console.is_terminal:
+        yield lambda advance=0, **fields: None
+        return
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(description, total=total)
         yield lambda advance=0, **fields: bar.update(task, advance=advance, **fields)

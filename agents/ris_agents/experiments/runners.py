@@ -31,6 +31,8 @@ def run_cell(index: int, cell: Comparison) -> Outcome:
 
 def run_locally(cells: Mapping[int, Comparison], jobs: int) -> Iterator[Outcome]:
     """A killed worker breaks the whole pool, so go on in a new one."""
+    # joblib replaces a worker whose memory has grown, which is routine between cells of any size.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs")
     waiting, fruitless_rounds = dict(cells), 0
     while waiting:
         # If pools keep dying, a cell is the cause. Run the first one alone to find out which.
