@@ -23,7 +23,9 @@ for command in (
     recordings.inspect,
     recordings.convert,
 ):
-    app.command()(command)
+    # The shell splits an unquoted `--agents smm, ssca`, and these two put it together again.
+    takes_agents = command in (compare.compare, sweep.sweep)
+    app.command(context_settings={"allow_extra_args": takes_agents})(command)
 
 
 def _print_version(asked: bool) -> None:

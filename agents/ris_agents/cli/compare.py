@@ -1,11 +1,13 @@
 """ris-gym compare"""
 
+import typer
+
 from ris_agents.cli import options
 from ris_agents.cli.console import plus_minus, progress_bar, show
 
 
 def compare(
-    more_agents: options.MoreAgents = None,
+    context: typer.Context,
     env: options.Env = None,
     settings: options.Settings = None,
     agents: options.Agents = None,
@@ -20,7 +22,7 @@ def compare(
     from ris_agents.reports.output import claim_folder, fresh_folder
 
     comparison = options.comparison_from(
-        env, settings, agents, more_agents, episodes, seed, snapshots, config
+        env, settings, agents, context.args, episodes, seed, snapshots, config
     ).checked()
     claim_folder(out or fresh_folder("results", "compare"), report.RESULT_FILES)
     with progress_bar("Comparing", comparison.decisions) as advance:

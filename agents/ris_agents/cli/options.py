@@ -38,7 +38,6 @@ Agents = Annotated[
         "those that suit the env",
     ),
 ]
-MoreAgents = Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")]
 Episodes = Annotated[str | None, option("Episodes for each agent.", "N", "100")]
 Seed = Annotated[str | None, option("Different seeds share no episode.", "S", "0")]
 Snapshots = Annotated[

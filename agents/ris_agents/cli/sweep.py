@@ -4,6 +4,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 from ris_agents.cli import options
 from ris_agents.cli.console import progress_bar
 from ris_agents.cli.options import option
@@ -13,10 +15,10 @@ from ris_gym.errors import InputError
 
 
 def sweep(
+    context: typer.Context,
     vary: Annotated[
         list[str], option("A setting and its values. Repeat it for a grid.", "KEY=a,b,c")
     ],
-    more_agents: options.MoreAgents = None,
     env: options.Env = None,
     settings: options.Settings = None,
     agents: options.Agents = None,
@@ -43,7 +45,7 @@ def sweep(
     if jobs != -1:
         whole_number("--jobs", jobs, high=1024)
     base = options.comparison_from(
-        env, settings, agents, more_agents, episodes, seed, snapshots, config
+        env, settings, agents, context.args, episodes, seed, snapshots, config
     )
     plan = Sweep(base, grid)
     folder = SweepFolder(out or plan.default_folder(), plan)
