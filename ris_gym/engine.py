@@ -91,7 +91,7 @@ class Engine:
 
     def step(self, envs: Envs, half_turns: np.ndarray) -> tuple[np.ndarray, Any, Any]:
         """Score the phases π·half_turns on the next slot. Return observation, reward and SNR."""
-        if self._steps_before_refill <= 0:
+        if self._steps_before_refill <= 0:  # spares most steps the call
             self._refill()
         self._steps_before_refill -= 1
         self.calls += 1
@@ -127,6 +127,8 @@ class Engine:
 
     def _refill(self) -> None:
         """Make sure that every running episode has its next slot drawn."""
+        if self._steps_before_refill > 0:
+            return
         needs_more = (self._drawn > 0) & (self._drawn <= self.horizon)
         for env in np.flatnonzero(needs_more & (self.slot + 1 == self._drawn)):
             self._draw_block(int(env))

@@ -126,8 +126,12 @@ def _import_module(name: str, base: Path) -> Any:
 
 
 def library_versions(*more: str) -> dict[str, str]:
-    names = ("ris-gym", "gymnasium", "numpy", "scipy", *more)
-    return {"python": platform.python_version()} | {name: metadata.version(name) for name in names}
+    names = ("python", "ris-gym", "gymnasium", "numpy", "scipy", *more)
+    return {name: installed_version(name) for name in names}
+
+
+def installed_version(name: str) -> str:
+    return platform.python_version() if name == "python" else metadata.version(name)
 
 
 def differences(stored: dict[str, Any], asked: dict[str, Any]) -> str:

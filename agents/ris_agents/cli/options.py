@@ -9,6 +9,7 @@ import typer
 
 from ris_agents.cli.parsing import parse_agents, parse_count, parse_settings
 from ris_agents.registry import NAMES
+from ris_gym.checks import whole_number
 from ris_gym.errors import InputError
 from ris_gym.registration import DEFAULT_ID
 
@@ -46,7 +47,13 @@ Snapshots = Annotated[
 Config = Annotated[
     Path | None, option("Repeat an earlier run. Other options override it.", "results.json")
 ]
+Jobs = Annotated[int, option("Local processes; -1 for one a core.", "N", True)]
 Out = Annotated[Path | None, option("The output folder.", "DIR", "a new one under results/")]
+
+
+def check_jobs(jobs: int) -> None:
+    if jobs != -1:
+        whole_number("--jobs", jobs, high=1024)
 
 
 def comparison_from(

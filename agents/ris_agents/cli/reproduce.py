@@ -12,7 +12,6 @@ from ris_agents.cli.console import progress_bar
 from ris_agents.cli.options import option
 from ris_agents.cli.parsing import parse_count
 from ris_agents.extras import require_rl
-from ris_gym.checks import whole_number
 from ris_gym.errors import InputError
 from ris_gym.files import write_atomically
 from ris_gym.registration import DEFAULT_ID
@@ -27,7 +26,7 @@ def reproduce(
     ppo: Annotated[bool, typer.Option("--ppo", help="Add the learned agent ppo.")] = False,
     episodes: Annotated[str, option("Episodes for each point.", "N", True)] = "300",
     seed: options.Seed = None,
-    jobs: Annotated[int, option("Local processes; -1 for one a core.", "N", True)] = 2,
+    jobs: options.Jobs = 2,
 ) -> None:
     """Make the paper's figures, and judge its claims."""
     from ris_agents.experiments.snapshots import read_snapshots
@@ -36,8 +35,7 @@ def reproduce(
 
     count, first_seed = parse_count("episodes", episodes, low=2), parse_count("seed", seed, 0) or 0
     assert count is not None
-    if jobs != -1:
-        whole_number("--jobs", jobs, high=1024)
+    options.check_jobs(jobs)
     if ppo:
         require_rl("--ppo")
     file = None if snapshots is None else read_snapshots(snapshots)

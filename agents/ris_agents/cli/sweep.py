@@ -10,7 +10,6 @@ from ris_agents.cli import options
 from ris_agents.cli.console import progress_bar
 from ris_agents.cli.options import option
 from ris_agents.cli.parsing import parse_grid, parse_settings
-from ris_gym.checks import whole_number
 from ris_gym.errors import InputError
 
 
@@ -29,7 +28,7 @@ def sweep(
     out: Annotated[
         Path | None, option("The output folder.", "DIR", "one for this sweep under results/")
     ] = None,
-    jobs: Annotated[int, option("Local processes; -1 for one a core.", "N", True)] = 1,
+    jobs: options.Jobs = 1,
     scheduler: Annotated[str | None, option("Run on this Dask cluster.", "ADDRESS")] = None,
 ) -> None:
     """Compare over a grid of settings. Run it again to go on where it stopped."""
@@ -42,8 +41,7 @@ def sweep(
         raise InputError(f"{min(both)} is in both --set and --vary. Keep one.")
     if scheduler is not None and jobs != 1:
         raise InputError("--jobs is for local cores, and --scheduler for a cluster. Keep one.")
-    if jobs != -1:
-        whole_number("--jobs", jobs, high=1024)
+    options.check_jobs(jobs)
     base = options.comparison_from(
         env, settings, agents, context.args, episodes, seed, snapshots, config
     )

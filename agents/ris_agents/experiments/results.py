@@ -1,7 +1,6 @@
 """The figures in results.json."""
 
 import math
-import platform
 import warnings
 from collections.abc import Mapping
 from importlib import metadata
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ris_agents.env_config import installed_version
 from ris_gym import Estimate, Evaluation, InputError
 from ris_gym.files import read_versioned_json
 
@@ -75,7 +75,7 @@ def warn_of_other_versions(source: Path, stored: Mapping[str, Any]) -> None:
     changes = []
     for name, then in stored.items():
         try:
-            now = platform.python_version() if name == "python" else metadata.version(name)
+            now = installed_version(name)
         except (metadata.PackageNotFoundError, ValueError):
             now = "not installed"
         if now != then:

@@ -49,8 +49,9 @@ def train(
     config = replace(config, env=config.env.resolved())
     env = config.env.make()
     config.check_suits(env.unwrapped.layout)
-    if resume:
-        _check_same_run(config, folder)
+    stored = read_run(folder)[0] if resume else None
+    if stored is not None:
+        _check_same_run(config, stored, folder)
         check_writable(folder)
     else:
         files = (RUN_FILE, WEIGHTS_FILE, CHECKPOINT_FILE, *CURVE_FILES)
@@ -62,7 +63,7 @@ def train(
         has_state = resume and any((folder / n).exists() for n in (CHECKPOINT_FILE, WEIGHTS_FILE))
         curve = restore_checkpoint(folder, model) if has_state else []
         done = model.num_timesteps
-        if resume and config.steps < min(done, read_run(folder)[0].steps):
+        if stored is not None and config.steps < min(done, stored.steps):
             raise InputError(f"{folder} has already trained for {done:,} steps. Ask for more.")
         # Runs with different seeds, and the parts of a resumed run, meet different episodes.
         model.set_random_seed((config.seed + done) % (MAX_SEED + 1))
@@ -84,8 +85,7 @@ def train(
     return curve
 
 
-def _check_same_run(config: RunConfig, folder: Path) -> None:
-    stored = read_run(folder)[0]
+def _check_same_run(config: RunConfig, stored: RunConfig, folder: Path) -> None:
     if mismatch := differences(replace(stored, steps=config.steps).as_dict(), config.as_dict()):
         raise InputError(f"{folder} holds another run: {mismatch}. Only --steps may change.")
 
