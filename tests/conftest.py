@@ -23,7 +23,7 @@ def cli(tmp_path, monkeypatch, capsys):
             main(words)
         out, err = capsys.readouterr()
         assert (stop.value.code == 0) == ok, err
-        return SimpleNamespace(out=out, err=err)
+        return SimpleNamespace(out=out, err=err, status=stop.value.code)
 
     yield run
     for name, module in list(sys.modules.items()):

@@ -1,6 +1,7 @@
 """What several test files share."""
 
 import json
+import signal
 import subprocess
 import sys
 import time
@@ -70,6 +71,11 @@ def run_python(*arguments, **options):
     done = subprocess.run([sys.executable, *arguments], capture_output=True, text=True, **options)
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def heed_ctrl_c():
+    """A test run in a background job ignores Ctrl-C, and a child would inherit that."""
+    return signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def wait_until(condition, seconds=120):

@@ -12,6 +12,7 @@ import typer
 
 from ris_agents.cli import compare, recordings, reproduce, sweep, train
 from ris_agents.cli.console import prepare_streams, say_error
+from ris_agents.cli.interrupts import remembering_ctrl_c
 from ris_gym.errors import InputError
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -46,7 +47,8 @@ def _options(
 def main(arguments: list[str] | None = None) -> None:
     prepare_streams()
     try:
-        app(arguments, prog_name="ris-gym")
+        with remembering_ctrl_c():
+            app(arguments, prog_name="ris-gym")
     except InputError as error:
         _fail(str(error))
     except BrokenPipeError:

@@ -5,11 +5,13 @@ import io
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from rich.console import Console
 from rich.progress import Progress, TimeElapsedColumn
+
+from ris_agents.cli.interrupts import was_interrupted
 
 _PLAIN_SPELLINGS = {"−": "-", "–": "-", "·": "*", "×": "x", "²": "^2", "τ": "tau", "…": "..."}
 _PIPE_WIDTH = 160
@@ -49,13 +51,25 @@ def say_error(text: str) -> None:
 
 
 @contextmanager
-def progress_bar(description: str, total: int) -> Iterator[Callable[..., None]]:
-    """Yields `update(advance=0, **fields)`. The bar is on stderr, and only in a terminal."""
+def progress_bar(description: str, total: int, advice: str = "") -> Iterator[Callable[..., None]]:
+    """Yields `update(advance=0, **fields)`. The bar is on stderr, and only in a terminal.
+
+    `advice` says how to go on after a Ctrl-C.
+    """
     console = Console(stderr=True)
-    if not console.is_terminal:
-        yield lambda advance=0, **fields: None
-        return
     columns = (*Progress.get_default_columns(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True) as bar:
-        task = bar.add_task(description, total=total)
-        yield lambda advance=0, **fields: bar.update(task, advance=advance, **fields)
+    bar = Progress(*columns, console=console, transient=True)
+    task = bar.add_task(description, total=total)
+
+    def update(advance: float = 0, **fields: Any) -> None:
+        if was_interrupted():
+            raise KeyboardInterrupt
+        bar.update(task, advance=advance, **fields)
+
+    try:
+        with bar if console.is_terminal else nullcontext():
+            yield update
+    except BaseException:
+        if was_interrupted():
+            say_error(f"Interrupted. {advice}".strip())
+        raise

@@ -56,7 +56,8 @@ def sweep(
         else:
             outcomes = run_on_cluster(waiting, stack.enter_context(cluster_client(scheduler)))
         folder.begin()
-        advance = stack.enter_context(progress_bar("Sweeping", len(waiting)))
+        advice = "To go on, run the same command."
+        advance = stack.enter_context(progress_bar("Sweeping", len(waiting), advice))
         for index, outcome in outcomes:
             if isinstance(outcome, str):
                 failures.append(f"\n  {plan.describe(index)}: {outcome}")

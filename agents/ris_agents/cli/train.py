@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from ris_agents.cli import options
-from ris_agents.cli.console import progress_bar, say_error
+from ris_agents.cli.console import progress_bar
 from ris_agents.cli.options import option
 from ris_agents.cli.parsing import parse_count, parse_settings
 from ris_agents.extras import require_extra, require_rl
@@ -57,18 +57,15 @@ def train(
     from ris_agents.rl import training
 
     folder = out or fresh_folder("runs", f"{config.algo}-{config.policy}")
-    try:
-        with progress_bar("Training", config.steps) as update:
+    advice = f"To go on: ris-gym train --resume --out {folder}"
+    with progress_bar("Training", config.steps, advice) as update:
 
-            def show(done: int, rate: float) -> None:
-                update(completed=done, description=f"Training, rate {rate:.3f}")
+        def show(done: int, rate: float) -> None:
+            update(completed=done, description=f"Training, rate {rate:.3f}")
 
-            curve = training.train(
-                config, folder, resume=resume, tensorboard=tensorboard, progress=show
-            )
-    except KeyboardInterrupt:
-        say_error(f"Interrupted. To go on: ris-gym train --resume --out {folder}")
-        raise typer.Exit(130) from None
+        curve = training.train(
+            config, folder, resume=resume, tensorboard=tensorboard, progress=show
+        )
     last = curve[-1]
     print(
         f"Mean rate {last['mean']:.3f} [{last['low']:.3f}, {last['high']:.3f}] on held-out "

@@ -3,7 +3,6 @@ import json
 import shutil
 import signal
 import subprocess
-from functools import partial
 from pathlib import Path
 
 import gymnasium as gym
@@ -15,7 +14,7 @@ from safetensors.torch import load_file
 import ris_agents
 import ris_gym
 from ris_agents.rl import training
-from support import COMMAND, ENV_ID, STORED, UNIT_BUDGET, rates_in, wait_until
+from support import COMMAND, ENV_ID, STORED, UNIT_BUDGET, heed_ctrl_c, rates_in, wait_until
 
 TINY = {"num_surfaces": 1, "num_elements": 4, "num_antennas": 1, "horizon": 10}
 SET_TINY = " ".join(f"--set {key}={value}" for key, value in TINY.items())
@@ -89,8 +88,6 @@ def test_the_same_seed_gives_the_same_weights(cli, algo):
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 def test_resume_goes_on_after_an_interruption(cli, stop):
     arguments = f"train --steps 64000 --out run {SET_TINY}".split()
-    # A test run in a background job ignores Ctrl-C, and a child would inherit that.
-    heed_ctrl_c = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     options = {"stderr": subprocess.PIPE, "text": True, "preexec_fn": heed_ctrl_c}
     with subprocess.Popen([*COMMAND, *arguments], **options) as process:
         try:
