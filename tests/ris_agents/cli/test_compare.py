@@ -1,6 +1,7 @@
 import csv
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -150,6 +151,21 @@ def test_the_output_folder_is_checked_before_the_run(cli, monkeypatch):
     assert "never overwritten" in cli(QUICK, "--out a", ok=False).err
     assert "is a file" in cli(QUICK, "--out a/results.json/b", ok=False).err
     assert Path("a/results.json").read_bytes() == earlier
+
+
+def test_a_folder_without_write_permission_is_refused(tmp_path):
+    # Root writes anywhere, unless it gives up that right.
+    as_user = ["setpriv", "--bounding-set=-dac_override"] if os.geteuid() == 0 else []
+    if as_user and not shutil.which("setpriv"):
+        pytest.skip("root needs setpriv to meet file permissions")
+    locked = tmp_path / "locked"
+    locked.mkdir(mode=0o555)
+    if subprocess.run([*as_user, "test", "!", "-w", locked]).returncode:
+        pytest.skip("this system does not hold the process to file permissions")
+    command = [*as_user, *COMMAND, *QUICK.split(), "--out", locked]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr.count("\n")) == (1, "", 1)
+    assert f"Cannot write in {locked}: Permission denied" in done.stderr
 
 
 def test_a_full_disk_still_shows_the_table_and_half_writes_nothing(cli, monkeypatch):
