@@ -15,11 +15,21 @@ from ris_gym.scenario import Scenario
 from ris_gym.stream import EpisodeStream
 
 # Slots are drawn ahead in blocks that fit the cache. The size never depends on the number of envs,
-# so even a model whose draws depend on the split gives the same episodes in any batch.
+# so even a model whose draws depend on the split gives the same episodes in any batch. The
+# streams of such models rest on these two numbers, and a golden test pins them.
 BLOCK_BYTES = 2**17
 MAX_BLOCK_SLOTS = 128
 
 Envs = int | np.ndarray  # one env's index, or several; results gain a batch axis with the latter
+
+
+def with_writable_arrays(state: dict[str, Any]) -> dict[str, Any]:
+    """For unpickling: joblib hands large arrays to its workers as read-only maps."""
+    return state | {
+        name: np.array(value)
+        for name, value in state.items()
+        if isinstance(value, np.ndarray) and not value.flags.writeable
+    }
 
 
 class Engine:
@@ -49,6 +59,11 @@ class Engine:
         self._steps_before_refill = 0
         self.calls = 0  # starts and steps so far
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_writable_arrays(state))
+        if self.scenario.settings["observation_noise_db"] is None:
+            self._observed = self._channels  # joblib forgets that the two were one array
+
     @property
     def has_started(self) -> bool:
         return len(self._streams) == self.num_envs
@@ -77,14 +92,16 @@ class Engine:
         observations = np.zeros((len(envs), observation_size(layout)), np.float32)
         self._steps_before_refill = 0
         self.calls += 1
+        for env in envs:  # if the channel model raises, they count as not started
+            self._streams.pop(env, None)
         # Groups of as many episodes as a block has slots keep the set-up's memory small.
         for first in range(0, len(envs), self._block_slots):
             group = slice(first, first + self._block_slots)
             streams = EpisodeStream.begin(self.scenario, rngs[group], snapshots[group])
             for row, (env, stream) in enumerate(zip(envs[group], streams, strict=True), first):
-                self._streams[env] = stream
                 self.slot[env] = self._drawn[env] = 0
-                self._draw_block(env)
+                self._draw_block(env, stream)
+                self._streams[env] = stream
                 if layout.observes_channel:
                     observations[row] = self._observed[env, 0].view(np.float32).ravel()
         return observations
@@ -130,12 +147,12 @@ class Engine:
         if self._steps_before_refill > 0:
             return
         needs_more = (self._drawn > 0) & (self._drawn <= self.horizon)
-        for env in np.flatnonzero(needs_more & (self.slot + 1 == self._drawn)):
-            self._draw_block(int(env))
+        for env in np.flatnonzero(needs_more & (self.slot + 1 == self._drawn)).tolist():
+            self._draw_block(env, self._streams[env])
         ahead = self._drawn - self.slot - 1
         self._steps_before_refill = int(ahead.min(where=needs_more, initial=self.horizon))
 
-    def _draw_block(self, env: int) -> None:
+    def _draw_block(self, env: int, stream: EpisodeStream) -> None:
         count = min(self._block_slots, self.horizon + 1 - int(self._drawn[env]))
-        self._streams[env].fill(self._channels[env, :count], self._observed[env, :count])
+        stream.fill(self._channels[env, :count], self._observed[env, :count])
         self._drawn[env] += count

@@ -89,7 +89,7 @@ class RISEnv(gym.Env[np.ndarray, np.ndarray]):
 
     def __init__(self, render_mode: str | None = None, **settings: Any) -> None:
         scenario = build_scenario(settings)
-        self.settings = dict(scenario.settings)
+        self.settings = scenario.settings
         self.layout = scenario.layout
         self.observation_space = observation_space(self.layout)
         self.action_space = action_space(self.layout)

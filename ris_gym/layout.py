@@ -56,7 +56,7 @@ class Layout:
         if self.phase_bits is None:
             return wrap(half_turns).astype(np.float32)
         levels = 2**self.phase_bits
-        return np.rint(half_turns * (levels / 2)).astype(np.int64) % levels
+        return np.rint(finite_array("phases", half_turns) * (levels / 2)).astype(np.int64) % levels
 
 
 def wrap(half_turns: np.ndarray) -> np.ndarray:

@@ -9,7 +9,7 @@ from ris_gym.channels.rician import RicianMultipath
 from ris_gym.errors import InputError
 from ris_gym.layout import Layout
 from ris_gym.physics import db_to_power
-from ris_gym.settings import MAX_ENTRIES, SETTINGS, check_settings
+from ris_gym.settings import MAX_ENTRIES, SETTINGS, FrozenSettings, check_settings
 
 # The mean SNR of one entry of H. Above it, single precision could overflow.
 MAX_ENTRY_SNR_DB = 200
@@ -60,7 +60,7 @@ def build_scenario(given: Mapping[str, Any]) -> Scenario:
             f"num_surfaces × num_elements × max(num_antennas, num_paths) is {entries:,}, and the "
             f"limit is {MAX_ENTRIES:,}, which keeps a slot within memory. Lower one of them."
         )
-    return Scenario(settings, model, layout, power_ratio)
+    return Scenario(FrozenSettings(settings), model, layout, power_ratio)
 
 
 def _paper_model(settings: dict[str, Any], power_ratio: float) -> RicianMultipath:

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, NoReturn
 
 from ris_gym.channels.protocol import check_channel_model
 from ris_gym.checks import choice, number, whole_number
@@ -21,6 +21,18 @@ class Setting(NamedTuple):
     paper_model_only: bool = False
 
 
+class FrozenSettings(dict[str, Any]):
+    """A change would never reach the env that was built from these, so it is refused."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise InputError("An env's settings are fixed. Pass new ones to gym.make.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return FrozenSettings, (dict(self),)
+
+
 def _path(name: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike):
         raise InputError(f"{name} must be the path of a trace file, not {value!r:.80}.")
@@ -33,8 +45,11 @@ def _slot_range(name: str, value: Any) -> str:
     if isinstance(value, str):
         texts = [end.strip() for end in value.split(":")]
         ends = [int(end) if end.isdecimal() and len(end) < 20 else end or None for end in texts]
-    if not isinstance(ends, list | tuple) or len(ends) != 2:
-        raise InputError(f"{name} must be 'start:stop' or (start, stop), not {value!r}.")
+    is_pair = isinstance(ends, list | tuple) and len(ends) == 2
+    if not is_pair or any(isinstance(end, str) for end in ends):
+        raise InputError(
+            f"{name} must be 'start:stop' or (start, stop), counted from 0, not {value!r}."
+        )
     return ":".join("" if end is None else str(whole_number(name, end, low=0)) for end in ends)
 
 

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from ris_gym.checks import check_seed, whole_number
-from ris_gym.engine import Engine
+from ris_gym.engine import Engine, with_writable_arrays
 from ris_gym.errors import InputError, unknown_name
 from ris_gym.layout import action_space, decode_action, observation_size, observation_space
 from ris_gym.rendering.viewer import RENDER_METADATA, make_viewer
@@ -38,7 +38,7 @@ class RISVectorEnv(VectorEnv):
     ) -> None:
         scenario = build_scenario(settings)
         self.num_envs = whole_number("num_envs", num_envs, high=2**24)
-        self.settings = dict(scenario.settings)
+        self.settings = scenario.settings
         self.layout = scenario.layout
         self.autoreset_mode = _check_autoreset_mode(autoreset_mode)
         self.metadata = self.metadata | {"autoreset_mode": self.autoreset_mode}
@@ -58,6 +58,9 @@ class RISVectorEnv(VectorEnv):
         self._rngs: dict[int, np.random.Generator] = {}
         self._ended = np.zeros(self.num_envs, bool)
         self._observations = np.zeros((self.num_envs, observation_size(self.layout)), np.float32)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(with_writable_arrays(state))
 
     def reset(
         self,

@@ -3,6 +3,7 @@ import pickle
 import warnings
 
 import gymnasium as gym
+import joblib
 import numpy as np
 import pytest
 from gymnasium.error import ResetNeeded
@@ -252,3 +253,29 @@ def test_a_channel_model_of_the_wrong_form_is_named(method, message):
     model.sample_slots = method
     with pytest.raises(InputError, match=message):
         gym.make(ENV_ID, channel=model).reset()
+
+
+@pytest.mark.parametrize("mmap_mode", [None, "r"])
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_an_env_survives_joblib(tmp_path, make, mmap_mode):
+    env = make(ENV_ID)
+    joblib.dump(env, tmp_path / "env")
+    twin = joblib.load(tmp_path / "env", mmap_mode)
+    action = env.action_space.sample()
+    assert np.array_equal(twin.reset(seed=0)[0], env.reset(seed=0)[0])
+    assert np.array_equal(twin.step(action)[0], env.step(action)[0])
+
+
+def test_settings_are_read_only():
+    settings = gym.make(ENV_ID).unwrapped.settings
+    with pytest.raises(InputError, match="settings are fixed"):
+        settings["tx_power_dbm"] = 20
+    with pytest.raises(InputError, match="settings are fixed"):
+        settings.update(tx_power_dbm=20)
+    assert pickle.loads(pickle.dumps(settings)) == settings
+    assert gym.make(ENV_ID, **settings | {"horizon": 3}).unwrapped.settings["horizon"] == 3
+
+
+def test_a_phase_that_is_not_finite_has_no_nearest_level():
+    with pytest.raises(InputError, match="phases"):
+        gym.make(ENV_ID, phase_bits=2).unwrapped.layout.action(np.full(40, np.nan))

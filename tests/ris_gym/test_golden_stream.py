@@ -5,7 +5,19 @@ import numpy as np
 import pytest
 
 from ris_gym.evaluation import episode_seed
-from support import ALL_IDS, ENV_ID, STORED, read_json
+from support import ALL_IDS, ENV_ID, STORED, Rayleigh, read_json
+
+
+class InOneDraw(Rayleigh):
+    """Its values depend on the block size, and not on NumPy's distributions."""
+
+    def __init__(self, num_elements):
+        self.num_elements = num_elements
+
+    def sample_slots(self, snapshot, state, rng, num_slots):
+        real, imaginary = rng.random((2, num_slots, self.num_elements, 2))
+        return snapshot * (real + 1j * imaginary), None
+
 
 CASES = {env_id: (env_id, {}) for env_id in ALL_IDS} | {
     "sizes": (ENV_ID, {"num_surfaces": 3, "num_elements": 5, "num_antennas": 1, "num_paths": 2}),
@@ -20,6 +32,9 @@ CASES = {env_id: (env_id, {}) for env_id in ALL_IDS} | {
         },
     ),
     "trace": (ENV_ID, {"trace": STORED / "trace-format-1.npz", "horizon": 1, "noise_power_dbm": 0}),
+    # A user's model sees the sizes of the blocks, in slots and in bytes.
+    "channel": (ENV_ID, {"channel": InOneDraw(3), "horizon": 300}),
+    "large_channel": (ENV_ID, {"channel": InOneDraw(500), "horizon": 50}),
 }
 
 

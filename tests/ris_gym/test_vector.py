@@ -95,3 +95,14 @@ def test_refuses_bad_calls():
         envs.step(actions)
     with pytest.raises(InputError, match=r"num_envs=1000000 .* limit is 8 GiB"):
         gym.make_vec(ENV_ID, 10**6)
+
+
+def test_a_failed_reset_leaves_nothing_to_step():
+    model = Rayleigh()
+    envs = gym.make_vec(ENV_ID, 2, channel=model)
+    envs.reset(seed=0)
+    model.sample_snapshot = lambda rng: np.nan
+    with pytest.raises(InputError, match="not finite"):
+        envs.reset(seed=0)
+    with pytest.raises(ResetNeeded):
+        envs.step(envs.action_space.sample())

@@ -70,7 +70,7 @@ def test_an_absurd_snr_warns(numbered, power):
         ({"horizon": 30}, "needs 31 slots.* the trace has 30"),
         ({"horizon": 5, "slot_range": ":5"}, "slot_range :5 has 5"),
         ({"slot_range": "20:40"}, "within the trace's 0:30"),
-        ({"slot_range": "a:b"}, "slot_range must be a whole number"),
+        ({"slot_range": "a:b"}, "slot_range must be 'start:stop'"),
         ({"num_elements": 20}, "the trace has 3"),
         ({"ap_ris_distance_m": 5}, "no effect on a trace"),
         ({"trace": "absent.npz"}, "Cannot read trace absent.npz"),
