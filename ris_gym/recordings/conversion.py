@@ -55,6 +55,8 @@ def convert(
         )
     if last_row_direct and set(given) != {"cascade"}:
         raise InputError("last-row-direct goes with cascade, and takes the place of direct.")
+    if ready_to_multiply and set(given) == {"cascade"}:
+        raise InputError("ready-to-multiply applies to ris-user and direct, not cascade. Drop it.")
     if path.exists():
         raise InputError(f"{path} already exists. Remove it, or choose another name.")
     check_writable(path.parent)

@@ -108,6 +108,8 @@ def _find(path: str, name: str, variables: dict[str, Variable]) -> str:
         raise InputError(f"{path} holds one array without a name. Write {path}[axes].")
     if not name and len(variables) == 1:
         return next(iter(variables))
+    if not name and variables:
+        raise InputError(f"Write {path}:VARIABLE[axes], with one of: {', '.join(variables)}.")
     for known in variables:
         if known.replace("/", ".") == name.strip("/").replace("/", "."):
             return known

@@ -253,3 +253,11 @@ def test_real_recordings_give_their_check_values(
     env.reset(seed=0)
     rewards = [env.step(np.zeros(env.action_space.shape))[1] for _ in range(horizon)]
     assert np.mean(rewards) == pytest.approx(expected, abs=1e-5)
+
+
+def test_a_flag_without_effect_and_a_missing_name_are_refused(tmp_path):
+    with pytest.raises(InputError, match="not cascade"):
+        convert(tmp_path / "t.npz", cascade=(np.ones(3), "n"), ready_to_multiply=True)
+    np.savez(tmp_path / "two.npz", a=np.ones(3), b=np.ones(3))
+    with pytest.raises(InputError, match="with one of: a, b"):
+        convert(tmp_path / "t.npz", cascade=f"{tmp_path / 'two.npz'}[n]")
