@@ -1,22 +1,26 @@
 """Run agents on common channels."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
+from ris_gym.built_in import BuiltInAgent
 from ris_gym.checks import check_call, whole_number
 from ris_gym.errors import InputError
 from ris_gym.layout import Layout
 from ris_gym.registration import DEFAULT_ID
 from ris_gym.scores import Evaluation, Tally
-
-MAX_BATCH = 100
-# Some agents keep a rows × rows matrix for each episode, so large surfaces get smaller batches.
-BATCH_ENTRIES = 2**21
-MAX_STORED_RATES = 10**7
+from ris_gym.users_env import (
+    MAX_STORED_RATES,
+    batching,
+    episode_length,
+    layout_of,
+    with_bare_spaces,
+)
 
 
 def episode_seed(seed: int, episode: int) -> int:
@@ -40,7 +44,8 @@ def evaluate(
         agents: A dict of agents by name, or one agent, which is then named "agent". An agent is
             anything with Stable-Baselines3's `predict`. It gets batches of observations.
         env: An id, or an env whose settings to use. Episodes run in batches on fresh copies. A
-            wrapped or subclassed single env is played itself, one episode at a time.
+            wrapped or subclassed single env is played itself, one episode at a time. ris-gym's
+            own agents play inside any wrapper that changes a space.
         episodes: 100 by default, or one for each of `snapshots`.
         seed: Different seeds share no episode, with each other or with a training seed below 2⁶⁴.
         snapshots: One snapshot for each episode, as `reset` takes them.
@@ -55,9 +60,35 @@ def evaluate(
     layout = layout_of(template)
     named = named_agents(agents, layout)
     horizon = episode_length(template)
-    batch_size, make_batch = _batching(template, layout)
-
     tallies = {name: Tally(episodes, horizon, layout.rate_unit) for name in named}
+
+    bare, groups = with_bare_spaces(template), defaultdict[Any, dict[str, Any]](dict)
+    for name, agent in named.items():
+        if isinstance(agent, BuiltInAgent):
+            groups[bare][name] = agent.rewound()
+        else:
+            _check_action_space(name, agent, template)
+            groups[template][name] = agent
+    for layer, group in groups.items():
+        _play(group, layer, tallies, seed, snapshots, deterministic, progress)
+    scores = {name: tallies[name].score(isinstance(named[name], Reference)) for name in named}
+    return Evaluation(scores, layout.rate_unit)
+
+
+def _play(
+    agents: Mapping[str, Any],
+    env: Any,
+    tallies: Mapping[str, Tally],
+    seed: int,
+    snapshots: Sequence[Any] | None,
+    deterministic: bool,
+    progress: Callable[[int], object] | None,
+) -> None:
+    """Every agent meets the first batch before any meets the second, so a mistake shows early."""
+    from ris_gym.oracle import Reference
+
+    episodes, horizon = next(iter(tallies.values())).shape
+    batch_size, make_batch = batching(env)
     batch = None
     for first in range(0, episodes, batch_size):
         rows = slice(first, min(first + batch_size, episodes))
@@ -65,7 +96,7 @@ def evaluate(
         options = None if snapshots is None else {"snapshot": list(snapshots[rows])}
         if batch is None or batch.num_envs != len(seeds):
             batch = make_batch(len(seeds))
-        for name, agent in named.items():
+        for name, agent in agents.items():
             if isinstance(agent, Reference):
                 agent = agent.attached_to(batch)
             observations, _ = batch.reset(seed=seeds, options=options)
@@ -81,32 +112,30 @@ def evaluate(
                     raise InputError(f"Agent {name!r}: predict must return (action, state).")
                 actions, state = decision
                 try:
-                    observations, *_, info = batch.step(actions)
+                    observations, _, terminated, truncated, info = batch.step(actions)
                 except InputError as error:
                     raise InputError(
                         f"Agent {name!r}, given a batch of {len(seeds)} observations: {error}"
                     ) from None
+                if slot + 1 < horizon and (terminated[0] or truncated[0]):
+                    raise InputError(
+                        f"The env ended an episode after {slot + 1} of {horizon} slots. evaluate "
+                        "needs episodes of one length: set horizon or max_episode_steps."
+                    )
                 tally.add(rows, slot, info["snr"])
                 if progress is not None:
                     progress(len(seeds))
-    scores = {name: tallies[name].score(isinstance(named[name], Reference)) for name in named}
-    return Evaluation(scores, layout.rate_unit)
 
 
-def attribute_of(env: Any, name: str) -> Any:
-    """An env's attribute, behind any wrappers or vector env. None if it has no such thing."""
-    inner = getattr(env, "unwrapped", env)
-    try:
-        return getattr(inner, name) if hasattr(inner, name) else inner.get_attr(name)[0]
-    except AttributeError:
-        return None
-
-
-def layout_of(env: Any) -> Layout:
-    layout = attribute_of(env, "layout")
-    if not isinstance(layout, Layout):
-        raise InputError(f"Expected a ris-gym env, such as gym.make({DEFAULT_ID!r}), not {env!r}.")
-    return layout
+def _check_action_space(name: str, agent: Any, env: Any) -> None:
+    """Whole numbers are valid continuous actions too, so the env itself would not notice."""
+    own = getattr(agent, "action_space", None)
+    space = getattr(env, "single_action_space", env.action_space)
+    if isinstance(own, gym.spaces.MultiDiscrete) and own != space:
+        raise InputError(
+            f"Agent {name!r} has {own.nvec.max()} phases an element, and this env's actions "
+            "differ. Give the env the phase_bits and sizes that the agent was trained with."
+        )
 
 
 def count_episodes(episodes: int | None, snapshots: Sequence[Any] | None) -> int:
@@ -140,47 +169,3 @@ def named_agents(agents: Any, layout: Layout) -> dict[str, Any]:
         if isinstance(own, Layout) and own != layout:
             raise InputError(f"Agent {name!r} was made for {own}, and this env has {layout}.")
     return named
-
-
-def episode_length(env: Any) -> int:
-    inner = env.unwrapped
-    if not hasattr(inner, "settings"):
-        raise InputError("evaluate needs a single env or the native vector env, or an id.")
-    length = getattr(inner, "_last_slot", inner.settings["horizon"])
-    while env is not inner:
-        if isinstance(env, gym.wrappers.TimeLimit):
-            length = min(length, env._max_episode_steps)
-        env = env.env
-    return whole_number("In an evaluation, horizon", length, high=MAX_STORED_RATES)
-
-
-def _batching(env: Any, layout: Layout) -> tuple[int, Callable[[int], Any]]:
-    """The largest batch, and a function that makes a vector env of a given size."""
-    from ris_gym.env import RISEnv
-    from ris_gym.vector import RISVectorEnv
-
-    if type(env) in (RISEnv, RISVectorEnv):
-        entries = layout.num_rows * max(layout.num_rows, layout.num_antennas)
-        size = max(1, min(MAX_BATCH, BATCH_ENTRIES // entries))
-        return size, lambda count: RISVectorEnv(count, **env.settings)
-    if isinstance(env, gym.vector.VectorEnv):
-        raise InputError("evaluate cannot copy an altered vector env. Give it a single env.")
-    return 1, lambda _: _BatchOfOne(env)
-
-
-class _BatchOfOne:
-    """A user's wrapped env, with the calls of a vector env that never closes it."""
-
-    num_envs = 1
-
-    def __init__(self, env: gym.Env[Any, Any]) -> None:
-        self._env = env
-        self.unwrapped = env.unwrapped
-
-    def reset(self, seed: list[int], options: dict[str, Any] | None) -> tuple[Any, None]:
-        options = options and {"snapshot": options["snapshot"][0]}
-        return np.asarray(self._env.reset(seed=seed[0], options=options)[0])[None], None
-
-    def step(self, actions: Any) -> tuple[Any, dict[str, Any]]:
-        observation, *_, info = self._env.step(actions[0])
-        return np.asarray(observation)[None], {"snr": np.array([info["snr"]])}

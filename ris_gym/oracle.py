@@ -3,14 +3,17 @@
 import copy
 from typing import Any, Self
 
+from ris_gym.built_in import BuiltInAgent
+from ris_gym.checks import whole_number
 from ris_gym.engine import Engine
 from ris_gym.errors import InputError
 
 
-class Reference:
+class Reference(BuiltInAgent):
     """An agent that reads the env's insides. `evaluate` opens the door for this class alone."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: Any, seed: int) -> None:
+        super().__init__(whole_number("seed", seed, low=0))
         self._engine = _engine_of(env)
 
     def attached_to(self, env: Any) -> Self:

@@ -45,7 +45,7 @@ class Score:
     slot_rates: Estimate = field(repr=False)  # arrays [horizon], the mean over episodes
     seconds_per_decision: float  # time inside `predict`, shared over the batch
     is_reference: bool
-    _snr_counts: np.ndarray = field(repr=False)
+    _snr_counts: np.ndarray = field(repr=False)  # [2, bins]: the earlier slots, and the last fifth
 
     @property
     def mean_rate(self) -> Estimate:
@@ -88,14 +88,15 @@ class Evaluation(Mapping[str, Score]):
     def power_gain_db(self, name: str, baseline: str, *, final: bool = False) -> float:
         """The extra transmit power at which the phases of `baseline` would match `name`.
 
-        It solves E[log(1 + g·SNR)] = the mean (or final) rate of `name`, over all the SNRs that
-        `baseline` met, so it holds at low SNR too. It is NaN if no power would do.
+        It solves E[log(1 + g·SNR)] = the mean (or final) rate of `name`, over the SNRs that
+        `baseline` met in the same slots, so it holds at low SNR too. NaN means no power would do.
         """
         from scipy.optimize import brentq
 
         score = self._score(name)
         target = (score.final_rate if final else score.mean_rate).mean
-        counts = self._score(baseline)._snr_counts
+        earlier, last = self._score(baseline)._snr_counts
+        counts = last if final else earlier + last
         met = np.flatnonzero(counts)
 
         def shortfall(gain_db: float) -> float:
@@ -116,25 +117,28 @@ class Tally:
     """Adds up one agent's slots, batch after batch, without keeping them."""
 
     def __init__(self, episodes: int, horizon: int, rate_unit: str) -> None:
+        self.shape = episodes, horizon
         self.seconds = 0.0
         self._rate_unit = rate_unit
         self._final_slots = math.ceil(horizon / 5)
         self._episode_sums, self._final_sums = np.zeros((2, episodes))
         self._slot_sums, self._slot_squares = np.zeros((2, horizon))
-        self._snr_counts = np.zeros(len(SNR_BINS_DB), np.int64)
+        self._snr_counts = np.zeros((2, len(SNR_BINS_DB)), np.int64)
 
     def add(self, episodes: slice, slot: int, snr: np.ndarray) -> None:
         rates = physics.rate(snr, self._rate_unit)
         self._episode_sums[episodes] += rates
-        if slot >= len(self._slot_sums) - self._final_slots:
+        is_final = slot >= len(self._slot_sums) - self._final_slots
+        if is_final:
             self._final_sums[episodes] += rates
         self._slot_sums[slot] += rates.sum()
         self._slot_squares[slot] += rates @ rates
         above_lowest_db = 10 * np.log10(np.clip(snr, 1e-40, 1e40)) - SNR_BINS_DB[0]
-        np.add.at(self._snr_counts, np.rint(above_lowest_db / SNR_BIN_DB).astype(int), 1)
+        bins = np.rint(above_lowest_db / SNR_BIN_DB).astype(int)
+        np.add.at(self._snr_counts[int(is_final)], bins, 1)
 
     def score(self, is_reference: bool) -> Score:
-        episodes, horizon = len(self._episode_sums), len(self._slot_sums)
+        episodes, horizon = self.shape
         means = self._slot_sums / episodes
         variances = np.maximum(self._slot_squares - episodes * means**2, 0) / max(episodes - 1, 1)
         return Score(

@@ -1,3 +1,4 @@
+import os
 import sys
 import warnings
 from types import SimpleNamespace
@@ -6,6 +7,10 @@ import pytest
 from hypothesis import settings
 
 from ris_agents.cli import main
+
+# Either would send a progress bar into the output that tests read.
+for name in ("FORCE_COLOR", "TTY_COMPATIBLE"):
+    os.environ.pop(name, None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ris_gym.built_in import BuiltInAgent
 from ris_gym.checks import finite_array, whole_number
 from ris_gym.errors import InputError
 from ris_gym.layout import Layout, check_observation_size
@@ -12,7 +13,7 @@ from ris_gym.layout import Layout, check_observation_size
 State = dict[str, np.ndarray]  # every array has the batch as its first axis
 
 
-class OnlineAgent(ABC):
+class OnlineAgent(BuiltInAgent, ABC):
     """Keeps all that it has learnt of an episode in `state`, whose "phases" are its choice.
 
     With a direct link, "phases" may cover that row too. A common shift of all phases changes no
@@ -24,8 +25,7 @@ class OnlineAgent(ABC):
     def __init__(self, layout: Layout, seed: int = 0) -> None:
         self.layout = layout
         # The spawn key keeps this stream apart from that of an env with the same seed.
-        entropy = np.random.SeedSequence(whole_number("seed", seed, low=0), spawn_key=(1,))
-        self.rng = np.random.default_rng(entropy)
+        super().__init__(np.random.SeedSequence(whole_number("seed", seed, low=0), spawn_key=(1,)))
 
     @abstractmethod
     def initial_state(self, batch: int) -> State: ...
@@ -62,6 +62,8 @@ class OnlineAgent(ABC):
             raise InputError(f"episode_start has {len(starts)} flags for {batch} observation(s).")
         if state is None or starts.all():
             return self.initial_state(batch)
+        if not isinstance(state, dict):
+            raise InputError("state must be the second of the two values that predict returns.")
         if len(state["phases"]) != batch:
             raise InputError(f"state is for {len(state['phases'])} episode(s), not {batch}.")
         if starts.any():

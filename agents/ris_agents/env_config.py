@@ -105,6 +105,8 @@ def stored_env_config(source: object, config: Mapping[str, Any], *other_keys: st
 def import_object(spec: str, base: Path) -> Any:
     """Import "module:Name", looking in `base` first."""
     module_name, _, name = spec.partition(":")
+    if "=" in name:
+        raise InputError(f"{spec!r}: parameters are set from Python, or in a class of your own.")
     if not name.isidentifier():
         raise InputError(f"{spec!r} must have the form module:Class.")
     module = _import_module(module_name.removesuffix(".py"), base)

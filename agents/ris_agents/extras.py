@@ -9,7 +9,7 @@ def require_extra(feature: str, extra: str, *modules: str) -> None:
     if missing := [module for module in modules if find_spec(module) is None]:
         raise InputError(
             f"{feature} needs {missing[0]}, which comes with the [{extra}] extra. "
-            f'In your clone of ris-gym, run: pip install ".[{extra}]"'
+            f'In your clone of ris-gym, run: pip install -e ".[{extra}]"'
         )
 
 

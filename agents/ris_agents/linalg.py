@@ -52,7 +52,10 @@ def ascend(covariance: np.ndarray, starts: np.ndarray, iterations: int) -> np.nd
 
 
 def best_column(thetas: np.ndarray, values: np.ndarray) -> np.ndarray:
-    return np.take_along_axis(thetas, values.argmax(-1)[..., None, None], axis=-1)[..., 0]
+    """Of columns that tie, the first. Rounding would choose otherwise on each processor."""
+    top = values.max(-1, keepdims=True)
+    best = (values >= top - 1e-4 * np.abs(top)).argmax(-1)
+    return np.take_along_axis(thetas, best[..., None, None], axis=-1)[..., 0]
 
 
 def normalise(channel: np.ndarray, scale: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

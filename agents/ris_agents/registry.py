@@ -15,8 +15,8 @@ from ris_agents.classical.ssca import SSCA
 from ris_agents.extras import require_rl
 from ris_gym.checks import choice
 from ris_gym.errors import InputError, unknown_name
-from ris_gym.evaluation import attribute_of, layout_of
 from ris_gym.layout import Layout
+from ris_gym.users_env import attribute_of, layout_of, with_bare_spaces
 
 SHIPPED_WEIGHTS = ("default", "aging", "drift")
 
@@ -33,9 +33,11 @@ def _trained(label: str, folder: Path, layout: Layout) -> Any:
     return load_agent(folder, layout)
 
 
-def _weights_for(env: Any) -> str:
-    settings = attribute_of(env, "settings")
-    return "aging" if settings.get("aging") else "drift" if settings.get("drift_deg") else "default"
+def weights_for(settings: Mapping[str, Any]) -> str:
+    """The aging weights trust the last slot, which loses below a correlation of about 0.5."""
+    if settings.get("aging", 0) >= 0.5:
+        return "aging"
+    return "drift" if settings.get("drift_deg") else "default"
 
 
 AGENTS: dict[str, Callable[..., Any]] = {
@@ -55,7 +57,7 @@ NAMES = (*AGENTS, *REFERENCES)
 
 
 def make(name: str, env: Any, **parameters: Any) -> Any:
-    """Build an agent for `env`, which may be single, vector or wrapped.
+    """Build an agent for `env`, which may be single, vector, or in wrappers that keep its spaces.
 
     `name` is one of random, ssca, smm, adam, covariance, beam-bandit, ppo, statistical-optimum and
     perfect-csi, or the folder of a training run. Every agent takes `seed`, for its own draws. An
@@ -63,18 +65,26 @@ def make(name: str, env: Any, **parameters: Any) -> Any:
     the `weights` that were trained for the env's scenario, unless told otherwise.
     """
     layout, key = layout_of(env), canonical_name(name)
+    if with_bare_spaces(env) is not env:
+        raise InputError(
+            f"{key} plays the bare env, and a wrapper in {env} changes its observations or "
+            "actions. Make it for env.unwrapped. evaluate then plays it inside that wrapper."
+        )
     if key in REFERENCES:
         check_parameters(key, REFERENCES[key], parameters)
         return REFERENCES[key](env, **parameters)
     if key == "ppo":
-        parameters.setdefault("weights", _weights_for(env))
+        parameters.setdefault("weights", weights_for(attribute_of(env, "settings")))
     if key in AGENTS:
         check_parameters(key, AGENTS[key], parameters)
         check_observes_enough(key, layout, getattr(AGENTS[key], "needs_channel", True))
         return AGENTS[key](layout, **parameters)
     if not key or not Path(key).is_dir():
-        if Path(key).name != key:
-            raise InputError(f"There is no run folder {key}. For a class, write module:Class.")
+        if Path(key).name != key or "." in key:
+            raise InputError(
+                f"There is no run folder {key}. For a class in my_agent.py, the command line "
+                "takes my_agent:Class."
+            )
         raise unknown_name("agent", name, NAMES)
     check_parameters(key, RandomPhases, parameters)  # a seed, like every agent, and no more
     return _trained("A training run", Path(key), layout)

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-import ris_gym.evaluation
+import ris_agents
+import ris_gym.users_env
 from ris_gym import InputError, evaluate
 from ris_gym.env import RISEnv
 from ris_gym.evaluation import episode_seed
-from support import ENV_ID, SNAPSHOT
+from support import ENV_ID, SNAPSHOT, STORED, UNIT_BUDGET, compare
 
 
 class Fixed:
@@ -33,7 +34,7 @@ def loop_rates(env, action, episodes, seed, options=None):
 
 @pytest.mark.parametrize("batch", [100, 3])
 def test_scores_match_a_plain_loop_and_scipy(monkeypatch, batch):
-    monkeypatch.setattr(ris_gym.evaluation, "MAX_BATCH", batch)
+    monkeypatch.setattr(ris_gym.users_env, "MAX_BATCH", batch)
     env, agents = gym.make(ENV_ID, horizon=10, rate_unit="bits"), {"a": Fixed(), "b": Fixed(0.3)}
     result = evaluate(agents, env, episodes=7, seed=5)
     a, b = (loop_rates(env, agent.action, 7, 5) for agent in agents.values())
@@ -122,3 +123,75 @@ def test_refuses_what_it_cannot_run():
         evaluate(Fixed(), "Pendulum-v1")
     with pytest.raises(InputError, match="each of the 1 snapshots"):
         evaluate(Fixed(), episodes=5, snapshots=[SNAPSHOT])
+
+
+@pytest.mark.parametrize("final", [False, True])
+def test_a_learner_has_no_power_gain_over_itself(final):
+    gain = compare("ssca", episodes=10).power_gain_db("ssca", "ssca", final=final)
+    assert gain == pytest.approx(0, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["random", "smm", "statistical-optimum"])
+def test_one_agent_scores_the_same_twice(name):
+    env = gym.make(ENV_ID, horizon=5)
+    agent = ris_agents.make(name, env)
+    first, second = (evaluate(agent, env, episodes=3)["agent"] for _ in range(2))
+    assert np.array_equal(first.episode_rates, second.episode_rates)
+
+
+def test_our_agents_play_inside_wrappers_that_change_a_space():
+    env = gym.make(ENV_ID, horizon=6)
+    wrapped = gym.wrappers.RescaleAction(env, np.float32(-4), np.float32(4))
+    wrapped = gym.wrappers.TimeLimit(gym.wrappers.NormalizeObservation(wrapped), 4)
+    ours = {name: ris_agents.make(name, env) for name in ("smm", "perfect-csi")}
+    result = evaluate({"mine": Fixed(0.1)} | ours, wrapped, episodes=3)
+    bare = evaluate({"mine": Fixed(0.025)} | ours, gym.make(ENV_ID, horizon=4), episodes=3)
+    assert list(result) == ["mine", "smm", "perfect-csi"]
+    for name, score in result.items():
+        np.testing.assert_allclose(score.episode_rates, bare[name].episode_rates, rtol=1e-4)
+    with pytest.raises(InputError, match=r"Make it for env\.unwrapped"):
+        ris_agents.make("smm", wrapped)
+
+
+def test_our_agents_play_through_wrappers_that_keep_the_spaces():
+    env = gym.make(ENV_ID, horizon=4)
+    stuck = gym.wrappers.TransformAction(env, np.zeros_like, env.action_space)
+    result = evaluate({"smm": ris_agents.make("smm", stuck), "zeros": Fixed()}, stuck, episodes=2)
+    assert np.array_equal(result["smm"].episode_rates, result["zeros"].episode_rates)
+
+
+def test_dict_observations_are_batched_by_key():
+    shapes = []
+
+    def predict(observation, **_):
+        shapes.append({key: value.shape for key, value in observation.items()})
+        return np.zeros((1, 40)), None
+
+    env = gym.make(ENV_ID, max_episode_steps=1)
+    timed = gym.wrappers.TimeAwareObservation(env, flatten=False)
+    evaluate(SimpleNamespace(predict=predict), timed, episodes=1)
+    assert shapes == [{"obs": (1, 320), "time": (1, 1)}]
+
+
+def test_an_early_end_and_another_envs_model_are_refused():
+    class EndsAtOnce(gym.Wrapper):
+        def step(self, action):
+            observation, reward, _, _, info = self.env.step(action)
+            return observation, reward, True, False, info
+
+    with pytest.raises(InputError, match="after 1 of 100 slots"):
+        evaluate(Fixed(), EndsAtOnce(gym.make(ENV_ID)))
+    model = Fixed()
+    model.action_space = gym.make(ENV_ID, phase_bits=2).action_space
+    assert evaluate(model, gym.make(ENV_ID, phase_bits=2), episodes=1)["agent"].mean_rate.mean > 0
+    with pytest.raises(InputError, match="has 4 phases an element"):
+        evaluate(model)
+
+
+def test_a_relative_trace_survives_a_change_of_folder(monkeypatch, tmp_path):
+    monkeypatch.chdir(STORED)
+    env = gym.make(ENV_ID, trace="trace-format-1.npz", **UNIT_BUDGET)
+    agent = ris_agents.make("smm", env)
+    before = evaluate(agent, env, episodes=2)["agent"].mean_rate
+    monkeypatch.chdir(tmp_path)
+    assert evaluate(agent, env, episodes=2)["agent"].mean_rate == before

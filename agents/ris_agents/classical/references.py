@@ -46,7 +46,7 @@ class PerfectCSI(PhaseReference):
     """Sees the slot, then iterates θ ← exp(j∠(HHᴴθ)) from its leading singular vectors."""
 
     def __init__(self, env: Any, seed: int = 0, restarts: int = 2, iterations: int = 20) -> None:
-        super().__init__(env)
+        super().__init__(env, seed)
         self.restarts = whole_number("restarts", restarts)
         self.iterations = whole_number("iterations", iterations)
 
@@ -71,10 +71,9 @@ class StatisticalOptimum(PhaseReference):
     """
 
     def __init__(self, env: Any, seed: int = 0, restarts: int = 16, iterations: int = 100) -> None:
-        super().__init__(env)
+        super().__init__(env, seed)
         self.restarts = whole_number("restarts", restarts, high=1000)
         self.iterations = whole_number("iterations", iterations)
-        self._rng = np.random.default_rng(whole_number("seed", seed, low=0))
         model, layout = self._engine.scenario.model, self._engine.scenario.layout
         if not hasattr(model, "covariance"):
             raise InputError(
@@ -111,12 +110,14 @@ class StatisticalOptimum(PhaseReference):
         blocks = divide(blocks, np.abs(blocks).max(axis=(2, 3), keepdims=True)).astype(np.complex64)
         restarts, iterations = (self.restarts, self.iterations) if last is None else (3, 10)
         shape = (*blocks.shape[:-1], 2 * restarts)
-        starts = blocks @ self._rng.standard_normal(shape, np.float32).view(np.complex64)
+        starts = blocks @ self.rng.standard_normal(shape, np.float32).view(np.complex64)
         theta = np.ones(covariances.shape[:2], np.complex64)
         rows = slice(blocks.shape[1] * blocks.shape[2])
         if last is not None:
             starts[..., 0] = last[:, rows].reshape(shape[:-1])
-        theta[:, rows] = ascend(blocks, starts, iterations).reshape(len(theta), -1)
+        best = ascend(blocks, starts, iterations)
+        # A block's common phase leaves the mean SNR alone, and moves each slot's rate. Pin it.
+        theta[:, rows] = (best * best[..., :1].conj()).reshape(len(theta), -1)
         return theta
 
     def _independent_blocks(self, covariances: np.ndarray) -> np.ndarray:

@@ -32,7 +32,7 @@ Settings = Annotated[
     list[str] | None, option("An env setting. Repeat it for more.", "KEY=VALUE", False, "--set")
 ]
 Agents = Annotated[
-    str | None,
+    list[str] | None,
     option(
         f"Any of {', '.join(NAMES)}; a training run's folder; or module:Class.",
         "a,b,c",
@@ -59,7 +59,7 @@ def check_jobs(jobs: int) -> None:
 def comparison_from(
     env: str | None,
     settings: list[str] | None,
-    agents: str | None,
+    agents: list[str] | None,
     more_agents: list[str] | None,
     episodes: str | None,
     seed: str | None,
@@ -71,10 +71,12 @@ def comparison_from(
     from ris_agents.experiments.results import RUN_KEYS, read_results, warn_of_other_versions
 
     given = parse_settings(settings or ())
-    if more_agents and agents is None:
+    if stray := [word for word in more_agents or () if "=" in word]:
+        raise InputError(f"Unexpected argument {stray[0]!r}. Repeat --set for each setting.")
+    if more_agents and not agents:
         raise InputError(f"Unexpected argument {more_agents[0]!r}. Options start with --.")
     chosen: dict[str, Any] = {
-        "agents": None if agents is None else parse_agents(agents, more_agents or ()),
+        "agents": parse_agents(agents, more_agents or ()) if agents else None,
         "episodes": parse_count("episodes", episodes),
         "seed": parse_count("seed", seed, low=0),
         "snapshots": None if snapshots is None else str(snapshots),
@@ -98,6 +100,6 @@ def comparison_from(
     earlier = Comparison(
         stored_env.overridden(env, given), **{key: stored[key] for key in RUN_KEYS}
     )
-    if agents is None and any(map(earlier.imports_code, stored["agents"])):
+    if not agents and any(map(earlier.imports_code, stored["agents"])):
         raise needs_consent(f"--agents {','.join(stored['agents'])}")
-    return replace(earlier, **chosen)
+    return replace(earlier, stored_checksums=results.get("checksums"), **chosen)

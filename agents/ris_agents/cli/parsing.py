@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from ris_agents.registry import canonical_name
@@ -36,12 +36,13 @@ def parse_grid(assignments: Iterable[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def parse_agents(text: str, extra_words: Iterable[str] = ()) -> tuple[str, ...]:
+def parse_agents(lists: Sequence[str], extra_words: Iterable[str] = ()) -> tuple[str, ...]:
     """`extra_words` are what the shell split off from an unquoted `--agents smm, ssca`."""
+    text, is_open = ",".join(lists), any(one.rstrip().endswith(",") for one in lists)
     for word in extra_words:
-        if not (text.rstrip().endswith(",") or word.startswith(",")):
+        if not (is_open or word.startswith(",")):
             raise InputError(f"Unexpected argument {word!r}. Put commas between agents.")
-        text += word
+        text, is_open = f"{text},{word}", word.rstrip().endswith(",")
     names = [canonical_name(name) for name in text.split(",") if name.strip()]
     if not names:
         raise InputError("--agents names no agent. Write, for instance, --agents random,smm.")

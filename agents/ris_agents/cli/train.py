@@ -68,7 +68,7 @@ def train(
         )
     last = curve[-1]
     print(
-        f"Mean rate {last['mean']:.3f} [{last['low']:.3f}, {last['high']:.3f}] on held-out "
-        f"episodes, after {last['steps']:,} steps and {last['seconds']:.0f} s."
+        f"Mean rate {last['mean']:.3f} [{last['low']:.3f}, {last['high']:.3f}] "
+        f"on {config.scored_on}, after {last['steps']:,} steps and {last['seconds']:.0f} s."
     )
     print(f"Wrote the weights and learning_curve.png in {folder}")

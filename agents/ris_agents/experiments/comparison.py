@@ -2,18 +2,27 @@
 
 import inspect
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ris_agents.checksums import (
+    archive_checksum,
+    checksum,
+    env_checksums,
+    module_checksum,
+    warn_of_changed_inputs,
+)
 from ris_agents.env_config import EnvConfig, import_object, library_versions
 from ris_agents.experiments.results import RESULTS_FORMAT, summarise
 from ris_agents.experiments.snapshots import read_snapshots
 from ris_agents.registry import NAMES, make
+from ris_agents.rl.run_config import WEIGHTS_FILE
 from ris_gym import InputError, evaluate
 from ris_gym.checks import whole_number
-from ris_gym.evaluation import count_episodes, episode_length, named_agents
+from ris_gym.evaluation import count_episodes, named_agents
+from ris_gym.users_env import episode_length
 
 
 @dataclass(frozen=True)
@@ -25,6 +34,7 @@ class Comparison:
     episodes: int | None = None
     seed: int = 0
     snapshots: str | None = None
+    stored_checksums: object = field(default=None, compare=False)  # of the run that this repeats
 
     def checked(self) -> "Comparison":
         """Refuse all that can be refused before the run, and fill in what was left open."""
@@ -49,6 +59,7 @@ class Comparison:
         episodes = count_episodes(self.episodes, snapshots)
         checked = replace(self, env=env, agents=self.agents or suitable, episodes=episodes)
         episode_length(checked._build()[0])
+        warn_of_changed_inputs(self.stored_checksums, checked.checksums())
         return checked
 
     @property
@@ -59,9 +70,21 @@ class Comparison:
         own = {"agents": list(self.agents or ()), "episodes": self.episodes, "seed": self.seed}
         return {"env": self.env.env_id, **own, "snapshots": self.snapshots} | self.env.settings
 
+    def checksums(self) -> dict[str, str]:
+        """Of each file that decides the rates, by the name that the config gives it."""
+        found = env_checksums(self.env)
+        if self.snapshots is not None:
+            found[self.snapshots] = archive_checksum(self.env.locate(self.snapshots))
+        for agent in self.agents or ():
+            if self.is_folder(agent):
+                found[agent] = checksum((self.env.locate(agent) / WEIGHTS_FILE).read_bytes())
+            elif self.imports_code(agent):
+                found[agent] = module_checksum(agent, self.env.base)
+        return found
+
     def run(self, progress: Callable[[int], object] | None = None) -> dict[str, Any]:
         """The content of results.json, for a checked comparison."""
-        env, agents = self._build()
+        (env, agents), checksums = self._build(), self.checksums()
         snapshots = self.snapshots and read_snapshots(self.env.locate(self.snapshots)).snapshots
         # One thread gives the same sums in the same order, however many jobs run.
         with threadpool_limits(1):
@@ -78,6 +101,7 @@ class Comparison:
             "format": RESULTS_FORMAT,
             "config": self.as_dict(),
             "versions": library_versions(*("torch", "stable-baselines3") * is_learned),
+            "checksums": checksums,
             "agents": summarise(evaluation),
         }
 
@@ -96,7 +120,7 @@ class Comparison:
     def _agent(self, name: str, env: Any) -> Any:
         if not self.imports_code(name):
             source = str(self.env.locate(name).absolute()) if self.is_folder(name) else name
-            return make(source, env, seed=self.seed)
+            return make(source, env.unwrapped, seed=self.seed)
         build = import_object(name, self.env.base)
         parameters = inspect.signature(build).parameters
         seed = {"seed": self.seed} if "seed" in parameters else {}

@@ -1,5 +1,6 @@
 """Files of snapshots, as `--snapshots` takes them."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,6 +34,8 @@ def read_snapshots(path: Path) -> SnapshotFile:
                 f"{path}: {name} has shape {arrays[name].shape}, and needs {expected} to go with "
                 f"path_angles of shape {shape}."
             )
+    if max(np.abs(arrays[name]).max() for name in ("aoa", "aod", "path_angles")) > 4 * np.pi:
+        warnings.warn(f"{path} has angles beyond 4π. They are read as radians.", stacklevel=2)
     snapshots = [{name: arrays[name][i] for name in Snapshot._fields} for i in range(shape[0])]
     for snapshot in snapshots:
         check_snapshot(snapshot, *shape[1:])

@@ -1,19 +1,16 @@
 """A grid of comparisons, and the folder that lets it go on where it stopped."""
 
-import hashlib
-import inspect
 import itertools
 import math
-import zipfile
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ris_agents.env_config import differences, import_object, library_versions
+from ris_agents.checksums import checksum
+from ris_agents.env_config import differences, library_versions
 from ris_agents.experiments.comparison import Comparison
 from ris_agents.experiments.results import read_results, warn_of_other_versions
-from ris_agents.rl.run_config import WEIGHTS_FILE
 from ris_gym.errors import InputError
 from ris_gym.files import check_writable, read_versioned_json, write_json
 
@@ -47,10 +44,11 @@ class Sweep:
         """All that decides the rates. It does not include where or on how many cores they run."""
         fixed = {key: v for key, v in self.cells[0].as_dict().items() if key not in self.vary}
         varied = [[key, values] for key, values in self.vary.items()]
-        return fixed | {"vary": varied, "checksum of the input files": _checksum(self.cells)}
+        inputs = "".join(one for cell in self.cells for one in cell.checksums().values())
+        return fixed | {"vary": varied, "checksum of the input files": checksum(inputs.encode())}
 
     def default_folder(self) -> Path:
-        return Path("results", f"sweep-{_short_digest([repr(self.identity()).encode()])}")
+        return Path("results", f"sweep-{checksum(repr(self.identity()).encode())}")
 
 
 class SweepFolder:
@@ -101,24 +99,3 @@ class SweepFolder:
                 f"{self.path} holds a different sweep: {mismatch}. Choose another --out."
             )
         warn_of_other_versions(self._manifest, stored["versions"])
-
-
-def _checksum(cells: Sequence[Comparison]) -> str:
-    """Of the traces, snapshots, weights and users' modules, which may change under one name."""
-    first, parts = cells[0], []
-    archives = dict.fromkeys([first.snapshots, *(cell.env.settings["trace"] for cell in cells)])
-    for name in filter(None, archives):
-        with zipfile.ZipFile(first.env.locate(name)) as archive:
-            parts += [info.CRC.to_bytes(4) for info in archive.infolist()]
-    for agent in filter(first.is_folder, first.agents or ()):
-        parts.append((first.env.locate(agent) / WEIGHTS_FILE).read_bytes())
-    channels = filter(None, dict.fromkeys(cell.env.settings["channel"] for cell in cells))
-    for spec in [*filter(first.imports_code, first.agents or ()), *channels]:
-        module = inspect.getmodule(import_object(spec, first.env.base))
-        if source := getattr(module, "__file__", None):
-            parts.append(Path(source).read_bytes())
-    return _short_digest(parts)
-
-
-def _short_digest(parts: Iterable[bytes]) -> str:
-    return hashlib.sha256(b"".join(parts)).hexdigest()[:10]

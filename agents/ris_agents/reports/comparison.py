@@ -9,6 +9,7 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
+from ris_agents.registry import weights_for
 from ris_agents.reports.output import flat_figures, half_width, write_csv
 from ris_agents.reports.plots import Plot, rate_label
 from ris_gym.files import write_json
@@ -73,7 +74,12 @@ def table_notes(results: Mapping[str, Any]) -> list[str]:
             "statistical-optimum uses the statistics alone."
         )
     if config.get("trace"):
-        notes.append("Episodes of a trace may overlap, so the intervals hold for this trace only.")
+        notes.append(
+            "Episodes of a trace are windows that may overlap, or all be the same one. The "
+            "intervals then understate the error, and do not show that a difference is real."
+        )
+    if "ppo" in agents:
+        notes.append(f"ppo played its {weights_for(config)} weights.")
     rivals = [name for name in agents if not agents[name]["reference"] and name != "random"]
     rivals.sort(key=lambda name: -agents[name]["mean_rate"])
     for better, worse in pairwise(rivals):

@@ -16,6 +16,7 @@ def write_learning_curve(
     curve: Sequence[Mapping[str, Any]],
     baselines: Mapping[str, float],
     unit: str,
+    title: str,
 ) -> None:
     table, picture = (folder / name for name in CURVE_FILES)
     write_csv(table, [{**point, **baselines} for point in curve])
@@ -25,6 +26,5 @@ def write_learning_curve(
     for (name, rate), dashes in zip(baselines.items(), (":", "--"), strict=True):
         colour = plot.style(name)["color"]
         plot.legend[name] = plot.panels[0].axhline(rate, color=colour, linestyle=dashes)
-    title = "Held-out episodes, with 95% intervals"
     plot.label(0, "Training steps", rate_label("Mean rate", unit), title)
     plot.save(picture)

@@ -53,15 +53,21 @@ class Plot:
         axes.set_title(title, parse_math=False, fontsize=10, wrap=True)
 
     def positions(self, panel: int, values: Sequence[Any], *, evenly: bool = False) -> list[Any]:
-        """Where `values` go on the x axis: numbers at their own place, the rest evenly spaced."""
+        """Where `values` go on the x axis.
+
+        Numbers go at their own place, unless their labels would collide. The rest go evenly.
+        """
         axes = self.panels[panel]
         if not evenly and all(isinstance(value, int | float) for value in values):
-            if min(values) > 0 and max(values) / min(values) >= 16:
-                axes.set_xscale("log")
-                axes.minorticks_off()
-            if len(values) <= 9:
-                axes.set_xticks(values, [_tick(value) for value in values])
-            return list(values)
+            is_log = min(values) > 0 and max(values) / min(values) >= 16
+            gaps = np.diff(np.sort(np.log(np.array(values, float)) if is_log else values))
+            if len(values) > 9 or (gaps >= 0.07 * gaps.sum()).all():
+                if is_log:
+                    axes.set_xscale("log")
+                    axes.minorticks_off()
+                if len(values) <= 9:
+                    axes.set_xticks(values, [_tick(value) for value in values])
+                return list(values)
         texts = [_tick(value) for value in values]
         rotation = 20 if sum(map(len, texts)) > 40 else 0
         axes.set_xticks(range(len(values)), texts, parse_math=False, rotation=rotation)

@@ -15,6 +15,7 @@ from ris_agents.rl.checkpoints import load_weights
 from ris_agents.rl.policy import SharedPolicy
 from ris_agents.rl.run_config import read_run, spaces_of
 from ris_agents.rl.wrappers import element_spaces
+from ris_gym.built_in import BuiltInAgent
 from ris_gym.errors import InputError
 from ris_gym.layout import Layout, action_space, observation_space
 
@@ -36,8 +37,16 @@ class SharedAgent(OnlineAgent):
         return features.turn(state, np.clip(increments.numpy(), -1, 1))
 
 
+class MlpAgent(BuiltInAgent):
+    """A Stable-Baselines3 policy that was trained on the bare env."""
+
+    def __init__(self, layout: Layout, policy: Any) -> None:
+        super().__init__(seed=0)
+        self.layout, self.predict = layout, policy.predict
+
+
 def as_agent(policy: Any, layout: Layout) -> Any:
-    return SharedAgent(layout, policy) if isinstance(policy, SharedPolicy) else policy
+    return (SharedAgent if isinstance(policy, SharedPolicy) else MlpAgent)(layout, policy)
 
 
 def load_agent(folder: Path, layout: Layout) -> Any:

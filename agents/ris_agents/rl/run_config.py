@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ris_agents.checksums import env_checksums, warn_of_changed_inputs
 from ris_agents.env_config import EnvConfig, library_versions, stored_env_config
 from ris_agents.registry import check_observes_enough
 from ris_gym.checks import choice, whole_number
@@ -53,6 +54,11 @@ class RunConfig:
         if self.algo != "ppo" and layout.phase_bits is not None:
             raise InputError(f"{self.algo} needs continuous actions. With phase_bits, use ppo.")
 
+    @property
+    def scored_on(self) -> str:
+        """A new seed gives new channels from a model, but only other windows of a trace."""
+        return "the training slots" if self.env.settings.get("trace") else "held-out episodes"
+
     def as_dict(self) -> dict[str, Any]:
         own = {key: getattr(self, key) for key in _OWN_KEYS}
         return own | {"env": self.env.env_id} | self.env.settings
@@ -63,13 +69,18 @@ def spaces_of(layout: Layout) -> dict[str, Any]:
 
 
 def write_run(folder: Path, config: RunConfig, layout: Layout) -> None:
+    """On a resume, it warns if the trace or channel model is no longer the same."""
+    path, checksums = folder / RUN_FILE, env_checksums(config.env)
+    if path.exists():
+        warn_of_changed_inputs(read_versioned_json(path, RUN_FORMAT).get("checksums"), checksums)
     content = {
         "format": RUN_FORMAT,
         "config": config.as_dict(),
         "spaces": spaces_of(layout),
         "versions": library_versions("torch", "stable-baselines3"),
+        "checksums": checksums,
     }
-    write_json(folder / RUN_FILE, content)
+    write_json(path, content)
 
 
 def read_run(folder: Path) -> tuple[RunConfig, dict[str, Any]]:

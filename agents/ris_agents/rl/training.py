@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -76,13 +77,21 @@ def train(
         logs = str(folder / "tensorboard")
         model.set_logger(configure(logs, ["tensorboard"]) if tensorboard else Logger(None, []))
         supervisor = _Supervisor(config, env, folder, curve, progress)
+        weights_before = _weights(model)
         try:
             if config.steps > done or not curve:
                 model.learn(config.steps - done, supervisor, reset_num_timesteps=False)
         finally:
             model.logger.close()
         supervisor.write_curve()
+    if config.steps > done and torch.equal(weights_before, _weights(model)):
+        message = "These steps were too few to change the weights. Ask for more --steps."
+        warnings.warn(message, stacklevel=2)
     return curve
+
+
+def _weights(model: Any) -> torch.Tensor:
+    return torch.nn.utils.parameters_to_vector(model.policy.parameters()).detach()
 
 
 def _check_same_run(config: RunConfig, stored: RunConfig, folder: Path) -> None:
@@ -121,13 +130,15 @@ class _Supervisor(BaseCallback):
         self._curve, self._progress = curve, progress
         self._saved_at = time.monotonic()
         self._began = self._saved_at - (curve[-1]["seconds"] if curve else 0)
-        rival = "smm" if env.unwrapped.layout.observes_channel else "beam-bandit"
-        self._baselines = {name: self._score(make(name, env)).mean for name in ("random", rival)}
+        bare = env.unwrapped
+        rival = "smm" if bare.layout.observes_channel else "beam-bandit"
+        self._baselines = {name: self._score(make(name, bare)).mean for name in ("random", rival)}
 
     def write_curve(self) -> None:
         label = f"{self._config.algo} ({self._config.policy})"
         unit = self._env.unwrapped.layout.rate_unit
-        write_learning_curve(self._folder, label, self._curve, self._baselines, unit)
+        title = f"On {self._config.scored_on}, with 95% intervals"
+        write_learning_curve(self._folder, label, self._curve, self._baselines, unit, title)
 
     def _on_step(self) -> bool:
         return True

@@ -1,5 +1,6 @@
 """The native vector env, behind Stable-Baselines3's `VecEnv` interface."""
 
+import importlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,6 +28,14 @@ class SB3VecEnv(VecEnv):
         element_features: bool = False,
         **settings: Any,
     ) -> None:
+        module, _, name = env_id.rpartition(":")
+        importlib.import_module(module or "ris_gym")
+        if name in gym.registry and gym.registry[name].vector_entry_point is None:
+            raise InputError(
+                f"{env_id} has no native vector env, which ris-gym train and SB3VecEnv need. If "
+                "it only changes settings, use a ris-gym id with those settings. For a subclass "
+                "or wrappers, train with Stable-Baselines3's make_vec_env."
+            )
         envs = gym.make_vec(env_id, num_envs, autoreset_mode="Disabled", **settings)
         self._envs: Any = VectorElementFeatures(envs) if element_features else envs
         super().__init__(

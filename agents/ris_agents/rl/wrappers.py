@@ -11,8 +11,8 @@ from ris_agents.base import State, replace_rows
 from ris_agents.registry import check_observes_enough
 from ris_agents.rl import features
 from ris_gym import physics
-from ris_gym.evaluation import attribute_of, layout_of
 from ris_gym.layout import Layout, decode_action
+from ris_gym.users_env import attribute_of, layout_of
 
 
 def element_spaces(layout: Layout) -> tuple[Any, Any]:

@@ -70,3 +70,13 @@ def test_a_reference_refuses_observations_of_another_env():
     agent.predict(own.reset(seed=1)[0])
     with pytest.raises(InputError, match="only the env that it was made for"):
         agent.predict(other.reset(seed=0)[0])
+
+
+@pytest.mark.parametrize("name", ["statistical-optimum", "covariance"])
+def test_rounding_does_not_choose_between_restarts(name):
+    """A change in the last bits stands in for another processor."""
+    first, second = (
+        compare(name, episodes=50, ap_ris_distance_m=distance)[name].episode_rates
+        for distance in (10, 10.00001)
+    )
+    assert np.count_nonzero(np.abs(first - second) > 1e-3) <= 3

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import ris_agents.extras
+import ris_gym
 from ris_gym.settings import SETTINGS
 from support import COMMAND, SNAPSHOT, outside_data, rates_in, read_json, run_python
 
@@ -128,6 +129,10 @@ def test_what_people_type_works(cli):
         ("--episodes 0", "episodes must be at least 1"),
         ("--seed -1", "seed must be at least 0"),
         ("--agents smm ssca", "commas between agents"),
+        ("--agents smm --set horizon=5 num_elements=8", "Repeat --set"),
+        ("--agents my_agent.py", "my_agent:Class"),
+        ("--agents smm:tau=0.1", "parameters are set from Python"),
+        ("--set slot_range=-10:", "'start:stop' or (start, stop), counted from 0"),
         ("--agents smn", "Did you mean 'smm'"),
         ("--agents absent:Agent", "Cannot import absent"),
         ("--env RISStatCSI-v1", "Did you mean 'RISStatCSI-v0'"),
@@ -216,7 +221,7 @@ def test_users_own_agent_and_channel_run_but_never_from_a_file_alone(cli):
 @pytest.mark.parametrize("arguments", ["train", "compare --agents ppo", "reproduce --ppo"])
 def test_a_missing_extra_says_how_to_install_it(cli, monkeypatch, arguments):
     monkeypatch.setattr(ris_agents.extras, "find_spec", lambda name: None)
-    assert 'pip install ".[rl]"' in cli(arguments, ok=False).err
+    assert 'pip install -e ".[rl]"' in cli(arguments, ok=False).err
 
 
 def test_output_survives_an_ascii_console_and_a_closed_pipe(tmp_path):
@@ -241,3 +246,23 @@ def test_help_loads_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"torch", "scipy", "matplotlib"}
+
+
+def test_agents_may_be_given_twice(cli):
+    cli(QUICK, "--agents smm, ssca --agents random --out a")
+    assert set(rates_in("a/results.json")) == {"smm", "ssca", "random"}
+
+
+def test_config_warns_of_a_trace_that_has_changed(cli):
+    ris_gym.convert("t.npz", cascade=(np.full(3, 1e-6), "n"))
+    cli(QUICK, "--set trace=t.npz --out a")
+    assert cli("compare --config a").err == ""
+    Path("t.npz").unlink()
+    ris_gym.convert("t.npz", cascade=(np.full(3, 2e-6), "n"))
+    assert "t.npz has changed since the stored run" in cli("compare --config a").err
+
+
+def test_snapshots_in_degrees_get_a_warning(cli):
+    arrays = {name: [values] for name, values in SNAPSHOT.items()}
+    np.savez("s.npz", **arrays | {"aoa": [[30, 120]]})
+    assert "read as radians" in cli("compare --snapshots s.npz --set horizon=2").err

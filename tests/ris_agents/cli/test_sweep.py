@@ -172,3 +172,8 @@ def test_users_labels_stay_text(tmp_path):
     plot.label(0, label, label, label)
     plot.save(tmp_path / "t.png")  # mathtext would raise here
     assert [text.get_text() for text in plot.figure.legends[0].get_texts()] == [label]
+
+
+def test_values_whose_labels_would_collide_are_spaced_evenly():
+    assert Plot().positions(0, [0, 0.9, 0.99, 0.999]) == [0, 1, 2, 3]
+    assert Plot().positions(0, [1, 2, 5, 20]) == [1, 2, 5, 20]

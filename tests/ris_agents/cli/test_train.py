@@ -156,3 +156,24 @@ def test_compare_loads_a_run_for_its_own_spaces_only(cli):
     cli("compare --agents run --episodes 2 --out a", SET_TINY)
     assert len(rates_in("a/results.json")["run"]) == 2
     assert "num_elements is 4 there and 20 here" in cli("compare --agents run", ok=False).err
+
+
+def test_a_trace_is_not_called_held_out_and_its_change_is_noticed(cli):
+    ris_gym.convert("t.npz", cascade=(np.full(3, 1e-6), "n"))
+    first = cli("train --steps 0 --set trace=t.npz --set horizon=2 --out run")
+    assert ("on the training slots" in first.out, first.err) == (True, "")
+    Path("t.npz").unlink()
+    ris_gym.convert("t.npz", cascade=(np.full(3, 2e-6), "n"))
+    assert "t.npz has changed" in cli("train --resume --out run").err
+
+
+@pytest.mark.parametrize(("steps", "warns"), [(3200, True), (3520, False)])
+def test_a_run_that_ends_within_the_warm_up_says_so(cli, steps, warns):
+    assert ("too few" in cli(f"train --algo sac --steps {steps}", SET_TINY).err) == warns
+
+
+def test_an_id_without_a_vector_env_is_refused_by_name(cli, monkeypatch):
+    spec = gym.envs.registration.EnvSpec("Mine-v0", "ris_gym.env:RISEnv", kwargs=TINY)
+    monkeypatch.setitem(gym.registry, spec.id, spec)
+    assert "Mine-v0 has no native vector env" in cli("train --env Mine-v0", ok=False).err
+    assert list(Path().iterdir()) == []

@@ -76,3 +76,7 @@ def test_standing_still_earns_nothing_on_imperfect_hardware(settings):
     env.reset(seed=0)
     env.step(np.linspace(-0.9, 0.8, 40))
     assert env.step(np.zeros(40))[1] == pytest.approx(0, abs=1e-4)
+
+
+def test_slight_aging_does_not_cost_ppo_its_lead():
+    assert compare("ppo smm", episodes=30, aging=0.1).difference("ppo", "smm").mean > 0
