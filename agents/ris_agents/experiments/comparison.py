@@ -59,7 +59,8 @@ class Comparison:
         episodes = count_episodes(self.episodes, snapshots)
         checked = replace(self, env=env, agents=self.agents or suitable, episodes=episodes)
         episode_length(checked._build()[0])
-        warn_of_changed_inputs(self.stored_checksums, checked.checksums())
+        if self.stored_checksums:
+            warn_of_changed_inputs(self.stored_checksums, checked.checksums())
         return checked
 
     @property

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +41,7 @@ class Sweep:
     def describe(self, index: int) -> str:
         return ", ".join(f"{key}={value}" for key, value in self.points[index].items())
 
+    @cached_property
     def identity(self) -> dict[str, Any]:
         """All that decides the rates. It does not include where or on how many cores they run."""
         fixed = {key: v for key, v in self.cells[0].as_dict().items() if key not in self.vary}
@@ -48,7 +50,7 @@ class Sweep:
         return fixed | {"vary": varied, "checksum of the input files": checksum(inputs.encode())}
 
     def default_folder(self) -> Path:
-        return Path("results", f"sweep-{checksum(repr(self.identity()).encode())}")
+        return Path("results", f"sweep-{checksum(repr(self.identity).encode())}")
 
 
 class SweepFolder:
@@ -66,7 +68,7 @@ class SweepFolder:
     def begin(self) -> None:
         if not self._manifest.exists():
             self.path.mkdir(parents=True, exist_ok=True)
-            identity, versions = self._sweep.identity(), library_versions()
+            identity, versions = self._sweep.identity, library_versions()
             manifest = {"format": SWEEP_FORMAT, "config": identity, "versions": versions}
             write_json(self._manifest, manifest)
         (self.path / "cells").mkdir(exist_ok=True)
@@ -94,7 +96,7 @@ class SweepFolder:
         stored = read_versioned_json(self._manifest, SWEEP_FORMAT)
         if not all(isinstance(stored.get(section), dict) for section in ("config", "versions")):
             raise InputError(f'{self._manifest} is damaged: it lacks "config" or "versions".')
-        if mismatch := differences(stored["config"], self._sweep.identity()):
+        if mismatch := differences(stored["config"], self._sweep.identity):
             raise InputError(
                 f"{self.path} holds a different sweep: {mismatch}. Choose another --out."
             )
